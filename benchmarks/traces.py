@@ -28,6 +28,7 @@ POLICIES = (
 SHIPPED = (
     *("four-prices-tight", "two-products-linear-tight", "juice-pricing", "fresh-vegetables"),
     *("cash-offers", "display-bidding", "fashion-ads", "sensor-network", "resort-hotel"),
+    "juice-shelf",
 )
 ROUNDS, LIVE_ROUNDS = 600, 60
 

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 from bwkopt.errors import BwkoptWarning, InputError, SolverError
 
 if TYPE_CHECKING:
+    from bwkopt.api.plan import Plan, plan
+    from bwkopt.api.run import Study, run
+    from bwkopt.api.sweep import sweep
     from bwkopt.backtesting.replay import backtest
     from bwkopt.calibration import calibrate
     from bwkopt.core.problem import Problem
@@ -17,11 +20,7 @@ if TYPE_CHECKING:
     from bwkopt.live.agent import Agent
     from bwkopt.loading import from_arrays, from_tables, load
     from bwkopt.planning.bid_prices import bid_prices
-    from bwkopt.planning.plan import Plan, plan
     from bwkopt.planning.plan_lp import declare
-    from bwkopt.studies.run import run
-    from bwkopt.studies.study import Study
-    from bwkopt.studies.sweep import sweep
     from bwkopt.theory import check
 
 __version__ = "0.2.0"
@@ -52,10 +51,10 @@ __all__ = [
 _HOMES = {
     "Agent": "live.agent",
     "DemandModel": "demand.model",
-    "Plan": "planning.plan",
+    "Plan": "api.plan",
     "Problem": "core.problem",
     "Scenario": "core.scenario",
-    "Study": "studies.study",
+    "Study": "api.run",
     "backtest": "backtesting.replay",
     "bid_prices": "planning.bid_prices",
     "calibrate": "calibration",
@@ -64,9 +63,9 @@ _HOMES = {
     "from_arrays": "loading",
     "from_tables": "loading",
     "load": "loading",
-    "plan": "planning.plan",
-    "run": "studies.run",
-    "sweep": "studies.sweep",
+    "plan": "api.plan",
+    "run": "api.run",
+    "sweep": "api.sweep",
 }
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from collections import ChainMap
 from collections.abc import Iterator
 from functools import cached_property
 from pkgutil import resolve_name
@@ -12,7 +13,7 @@ import docstring_parser
 SECTIONS = {
     "Scenarios": "load from_tables from_arrays Scenario Problem calibrate calibration:Calibration",
     "Plans": "plan declare Plan bid_prices planning.bid_prices:BidPrices check theory:Check",
-    "Studies": "run Study sweep studies.sweep_result:Sweep",
+    "Studies": "run Study sweep api.sweep:Sweep",
     "Live use": "Agent live.decision:Decision live.decision:Reason live.status:Status "
     "backtest backtesting.replay:Backtest",
     "Your own policy": "policies.turn:Turn engines.labelled:Solution demand.model:Observation "
@@ -57,7 +58,7 @@ def _entry(found: Any, name: str) -> Iterator[str]:
 
 
 def _members(owner: type, listed: set[str]) -> Iterator[str]:
-    for name, member in vars(owner).items():
+    for name, member in ChainMap(*map(vars, owner.__mro__)).items():
         is_property = isinstance(member, property | cached_property)
         is_hidden = name[0] == "_" or name in listed or f"{owner.__name__}.{name}" in INTERNAL
         if not is_hidden and (is_property or inspect.isfunction(member)):

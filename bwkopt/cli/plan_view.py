@@ -1,11 +1,11 @@
 """A plan in the terminal. Long tables are cut, so that thousands of arms stay readable."""
 
 from bwkopt.cli.terminal import print_table, say
-from bwkopt.planning.plan import Plan
+from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.reports import plan_wording
 
 
-def print_plan(result: Plan) -> None:
+def print_plan(result: PlanRecord) -> None:
     """Print a plan's value and tables."""
     say(result.scenario.name, "bold")
     say(plan_wording.headline(result))

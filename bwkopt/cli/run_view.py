@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from bwkopt.cli.terminal import print_table, say
 from bwkopt.formatting import TextTable
 from bwkopt.reports import wording
-from bwkopt.studies.study import Study
-from bwkopt.studies.sweep_result import Sweep
+from bwkopt.studies.study_record import StudyRecord
+from bwkopt.studies.sweep_record import SweepRecord
 
 MAX_ROWS = 200
 
 
-def print_study(study: Study) -> None:
+def print_study(study: StudyRecord) -> None:
     """Print a study's verdict, its summary and each policy's details."""
     _print_answer(study.scenario.name, study.verdict, wording.summary(study))
     record = study.to_dict()
@@ -20,7 +20,7 @@ def print_study(study: Study) -> None:
     _print_left_out(study.left_out)
 
 
-def print_sweep(sweep: Sweep) -> None:
+def print_sweep(sweep: SweepRecord) -> None:
     """Print a sweep's verdict, its table and each policy's details."""
     table = wording.sweep_table(sweep, MAX_ROWS)
     _print_answer(sweep.scenario.name, sweep.verdict, table)

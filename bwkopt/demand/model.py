@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bwkopt import checks
 from bwkopt.core.arms import Outcome, new_outcome
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
@@ -189,6 +190,5 @@ class DemandModel:
 
     def discount(self, keep: float) -> None:
         """Multiply the weight of all that was learnt by `keep`, which is above 0 and at most 1."""
-        if not 0 < keep <= 1:
-            raise InputError(f"keep: {keep!r} is not a share. Give a number above 0, up to 1.")
+        keep = checks.positive("keep", keep, 1)
         Kernel(RefitSchedule.discount, self._schedule, lazy=True).call(keep)

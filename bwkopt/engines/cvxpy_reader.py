@@ -13,7 +13,13 @@ from scipy.sparse import csr_array
 
 from bwkopt.core.arrays import Floats
 from bwkopt.engines.labelled import Labels
-from bwkopt.engines.linear_model import ONLY_CONTINUOUS, ONLY_LINEAR, LinearModel, Name, Parameters
+from bwkopt.engines.linear_model import (
+    ONLY_CONTINUOUS,
+    ONLY_LINEAR,
+    Coefficients,
+    LinearModel,
+    Name,
+)
 from bwkopt.errors import InputError
 from bwkopt.models.cvxpy_lps import Model
 
@@ -21,18 +27,20 @@ _kinds = cp.constraints
 LINEAR = _kinds.Inequality, _kinds.Equality, _kinds.Zero, _kinds.NonNeg, _kinds.NonPos
 
 
-def parameters_of(model: Model, labels: Labels) -> Parameters | None:
+def coefficients_of(model: Model, labels: Labels) -> Coefficients | None:
     """The declared parameters as they now stand. None if the model has another size."""
     values = {"requests": np.zeros(0)} | {name: p.value for name, p in model.parameters.items()}
-    for name in Parameters._fields:
+    for name in Coefficients._fields:
         if values.get(name) is None:
             raise InputError(f"The model's parameter {name!r} has no value. Give it one.")
-    parameters = Parameters(*(np.array(values[name], dtype=float) for name in Parameters._fields))
-    sizes = len(parameters.reward), len(parameters.budget), len(parameters.requests)
-    return parameters if sizes == tuple(map(len, labels)) else None
+    coefficients = Coefficients(
+        *(np.array(values[name], dtype=float) for name in Coefficients._fields)
+    )
+    sizes = len(coefficients.reward), len(coefficients.budget), len(coefficients.requests)
+    return coefficients if sizes == tuple(map(len, labels)) else None
 
 
-def read(model: Model, parameters: Parameters) -> LinearModel:
+def read(model: Model, coefficients: Coefficients) -> LinearModel:
     """The model's objective and constraints, over the pulls and the variables in them."""
     named = _named_constraints(model)
     declared = _declared_constraints(model, [constraint for constraint, _ in named])
@@ -59,7 +67,7 @@ def read(model: Model, parameters: Parameters) -> LinearModel:
         least=_bounds(data["lower_bounds"], columns, -np.inf),
         most=_bounds(data["upper_bounds"], columns, np.inf),
         columns=column_names,
-        parameters=parameters,
+        coefficients=coefficients,
     )
 
 

@@ -31,7 +31,7 @@ class Name(NamedTuple):
         return self.name + self.entry
 
 
-class Parameters(NamedTuple):
+class Coefficients(NamedTuple):
     """The values of the declared parameters of LP (3)."""
 
     reward: Floats
@@ -85,7 +85,7 @@ class LinearModel:
     least: Floats
     most: Floats
     columns: list[Name]
-    parameters: Parameters
+    coefficients: Coefficients
 
     def standard_form(self) -> tuple[StandardForm, list[RowSide], list[ColumnPart]]:
         """The same LP as a maximum over x ≥ 0 with ≤ rows, which leaves out the constant.
@@ -105,11 +105,11 @@ class LinearModel:
 
     def _with_upper_limits(self) -> "LinearModel":
         """The model with a declared row such as `2500 - use >= 0` turned into `use <= 2500`."""
-        is_declared = np.arange(len(self.rows)) < self.parameters.declared_rows
+        is_declared = np.arange(len(self.rows)) < self.coefficients.declared_rows
         is_turned = is_declared & (self.upper >= INFINITE)
         matrix = csr_array(diags_array(np.where(is_turned, -1.0, 1.0)) @ self.matrix)
         upper = np.where(is_turned, 0.0 - self.lower, self.upper)
-        use = matrix[:, : len(self.parameters.reward)].sum(axis=1)
+        use = matrix[:, : len(self.coefficients.reward)].sum(axis=1)
         for i in np.flatnonzero(is_declared & ((upper >= INFINITE) | (use < 0))):
             raise InputError(
                 f"{self.rows[i]} no longer limits the pulls from above. Give it a large upper "
@@ -119,7 +119,7 @@ class LinearModel:
         return replace(self, matrix=matrix, lower=lower, upper=upper)
 
     def _one_sided_rows(self) -> tuple[csr_array, list[RowSide], Floats]:
-        declared = self.parameters.declared_rows
+        declared = self.coefficients.declared_rows
         matrix = csr_array(vstack([self.matrix, diags_array(np.ones(len(self.cost)))]))
         least = np.where(self.least == 0, -np.inf, self.least)
         lower, upper = np.append(self.lower, least), np.append(self.upper, self.most)
@@ -142,7 +142,7 @@ class LinearModel:
             raise InputError(f"{self.rows[i]} has a figure that is NaN or infinite.")
         for j in np.flatnonzero(_impossible(self.least, self.most)):
             raise InputError(f"{self.columns[j]} has a bound that is NaN or infinite.")
-        for j in np.flatnonzero(self.least[: len(self.parameters.reward)] < 0):
+        for j in np.flatnonzero(self.least[: len(self.coefficients.reward)] < 0):
             raise InputError(f"{self.columns[j]} may be negative. Keep the pulls at 0 or above.")
 
 

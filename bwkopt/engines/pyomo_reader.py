@@ -13,7 +13,13 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from bwkopt.engines.labelled import Labels
-from bwkopt.engines.linear_model import ONLY_CONTINUOUS, ONLY_LINEAR, LinearModel, Name, Parameters
+from bwkopt.engines.linear_model import (
+    ONLY_CONTINUOUS,
+    ONLY_LINEAR,
+    Coefficients,
+    LinearModel,
+    Name,
+)
 from bwkopt.errors import InputError
 
 DECLARED = (
@@ -27,7 +33,7 @@ READABLE = (
 """A model with an active component of any other type is refused, so that none is ignored."""
 
 
-def parameters_of(model: Any, labels: Labels) -> Parameters | None:
+def coefficients_of(model: Any, labels: Labels) -> Coefficients | None:
     """The declared parameters as they now stand. None if the model has other arms or resources."""
     for name in DECLARED:
         if model.component(name) is None:
@@ -44,10 +50,10 @@ def parameters_of(model: Any, labels: Labels) -> Parameters | None:
             (model.reward, model.budget, model.requests), labels, strict=True
         )
     )
-    return Parameters(reward, use, budget, requests)
+    return Coefficients(reward, use, budget, requests)
 
 
-def read(model: Any, parameters: Parameters) -> LinearModel:
+def read(model: Any, coefficients: Coefficients) -> LinearModel:
     """The model's active objective and constraints, over the pulls and the variables in them."""
     _require_readable(model)
     objective, constraints = _objective(model), _constraints(model)
@@ -79,7 +85,7 @@ def read(model: Any, parameters: Parameters) -> LinearModel:
         least=least,
         most=most,
         columns=[Name(variable.name) for variable in variables],
-        parameters=parameters,
+        coefficients=coefficients,
     )
 
 

@@ -5,7 +5,7 @@ is the way into compiled code from Python, and a `Callback` lets compiled code c
 struct. Numba is imported only when something is compiled. `docs/contributing.md` has the rules.
 """
 
-from bwkopt.jit.kernels import Callback, Kernel, Unit
+from bwkopt.jit.kernels import Callback, CompilationUnit, Kernel
 from bwkopt.jit.structs import Struct, jit
 
-__all__ = ["Callback", "Kernel", "Struct", "Unit", "jit"]
+__all__ = ["Callback", "CompilationUnit", "Kernel", "Struct", "jit"]

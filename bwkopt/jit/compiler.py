@@ -15,13 +15,13 @@ from numba.core.typing.templates import infer_global
 
 from bwkopt.jit import structs
 from bwkopt.jit.cache import attach_cache, has_saved_code
-from bwkopt.jit.kernels import Unit
+from bwkopt.jit.kernels import CompilationUnit
 from bwkopt.jit.source import source_hash
 from bwkopt.jit.struct_types import NUMBERS, numba_type
 from bwkopt.jit.subroutines import OPTIONS, template_of
 
 
-def compiled(unit: Unit) -> int:
+def compiled(unit: CompilationUnit) -> int:
     """The address of the unit's machine code, from the cache or newly compiled."""
     while structs.jit_functions:
         called = structs.jit_functions.pop()
@@ -31,13 +31,13 @@ def compiled(unit: Unit) -> int:
     return int(function.address)
 
 
-def is_cached(unit: Unit) -> bool:
+def is_cached(unit: CompilationUnit) -> bool:
     """Whether the disk holds undamaged code for the unit."""
     return has_saved_code(_c_function(unit))
 
 
 @cache
-def _c_function(unit: Unit) -> Any:
+def _c_function(unit: CompilationUnit) -> Any:
     result, numbers = unit.scalar_types()
     arguments = (*map(numba_type, unit.signatures), *(NUMBERS[kind] for kind in numbers))
     function = CFunc(unit.function, (arguments, NUMBERS[result]), {}, dict(OPTIONS))

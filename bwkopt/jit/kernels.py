@@ -27,11 +27,11 @@ IS_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
 """With Numba's own switch set, everything runs as Python, for a debugger."""
 
 _lock = threading.RLock()
-_addresses: dict["Unit", int] = {}
-_interpreted_seconds: dict[tuple["Unit", ...], list[float]] = defaultdict(lambda: [0.0])
+_addresses: dict["CompilationUnit", int] = {}
+_interpreted_seconds: dict[tuple["CompilationUnit", ...], list[float]] = defaultdict(lambda: [0.0])
 
 
-class Unit(NamedTuple):
+class CompilationUnit(NamedTuple):
     """A function for structs of given types. It is compiled and cached on its own."""
 
     function: Callable[..., Any]
@@ -39,7 +39,7 @@ class Unit(NamedTuple):
     """Those of the structs, which are its first arguments. Any others are numbers."""
 
     @classmethod
-    def of(cls, function: Callable[..., Any], *structs: Struct) -> "Unit":
+    def of(cls, function: Callable[..., Any], *structs: Struct) -> "CompilationUnit":
         """The unit that a function is for these arguments."""
         return cls(function, tuple(struct._signature for struct in structs))
 
@@ -90,12 +90,15 @@ class Callback(Struct):
         """Bind a function, or a method given as `Class.method`, to its arguments."""
         callback = cls(0, *[*map(address_of, structs), 0, 0][:3])
         held = {f"argument {place}": struct for place, struct in enumerate(structs)}
-        bound = {"call": partial(function, *structs), "bound unit": Unit.of(function, *structs)}
+        bound = {
+            "call": partial(function, *structs),
+            "bound unit": CompilationUnit.of(function, *structs),
+        }
         vars(callback).update(held, **bound)
         return callback
 
     @property
-    def unit(self) -> Unit:
+    def unit(self) -> CompilationUnit:
         """The function, as it is compiled for these arguments."""
         return vars(self)["bound unit"]
 
@@ -137,9 +140,11 @@ class Kernel:
         return [callback for struct in self._structs for callback in _callbacks_in(struct)]
 
     @cached_property
-    def units(self) -> tuple[Unit, ...]:
+    def units(self) -> tuple[CompilationUnit, ...]:
         """All that must be compiled for it: the function, then the callbacks that it holds."""
-        return Unit.of(self._function, *self._structs), *(c.unit for c in self._callbacks)
+        return CompilationUnit.of(self._function, *self._structs), *(
+            c.unit for c in self._callbacks
+        )
 
     def compile(self) -> None:
         """Run as machine code from now on."""
@@ -188,7 +193,7 @@ class Kernel:
 
 
 @cache
-def _entry(unit: Unit) -> Any:
+def _entry(unit: CompilationUnit) -> Any:
     """The machine code as a ctypes function, which releases the interpreter's lock."""
     result, numbers = unit.scalar_types()
     pointers = [ctypes.c_void_p] * len(unit.signatures)

@@ -13,9 +13,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from bwkopt.jit.kernels import Unit
+from bwkopt.jit.kernels import CompilationUnit
 
-Group = Sequence[Unit]
+Group = Sequence[CompilationUnit]
 """Units that call the same functions, and so compile faster in one process."""
 
 _WORKER = (

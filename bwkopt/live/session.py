@@ -23,7 +23,7 @@ BYTES_AN_ENTRY = 1000
 """Large snapshots are spaced out, so that they add no more than this to each entry."""
 
 
-class Saver:
+class SnapshotStore:
     """The reader and writer of one named snapshot. `due` is the journal length for the next one."""
 
     def __init__(self, journal: Journal, name: str) -> None:
@@ -60,7 +60,7 @@ class Session:
         self.journal, self.accounts = journal, Accounts()
         self.failures = 0
         """How many transactions failed after writing. State built on their entries is stale."""
-        self._lock, self._saver = threading.Lock(), Saver(journal, "books")
+        self._lock, self._snapshots = threading.Lock(), SnapshotStore(journal, "books")
         self._scenario: tuple[int, Scenario] | None = None
         self._index: ProblemIndex
         self._index_at = 0
@@ -75,8 +75,8 @@ class Session:
                 if (length := journal.begin(writing)) != self.accounts.length:
                     self._catch_up(length)
                 result = work(self, *arguments)
-                if self._has_written and self.accounts.length >= self._saver.due:
-                    self._saver.save(
+                if self._has_written and self.accounts.length >= self._snapshots.due:
+                    self._snapshots.save(
                         Snapshot(self.accounts.length, LAYOUT, self.accounts.to_bytes())
                     )
                 journal.commit()
@@ -138,7 +138,7 @@ class Session:
         # If reading fails, accounts that are partly summed must not be kept.
         accounts, self.accounts = self.accounts, Accounts()
         is_far_behind = not accounts.length or length - accounts.length > SPACING
-        if is_far_behind and (snapshot := self._saver.load(LAYOUT)):
+        if is_far_behind and (snapshot := self._snapshots.load(LAYOUT)):
             accounts = Accounts.from_bytes(snapshot.data)
         if accounts.length > length and isinstance(self.journal, Store):
             raise self.journal.damaged(f"its journal has lost the entries after {length}")

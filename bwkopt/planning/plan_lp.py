@@ -12,7 +12,7 @@ from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.engines import highs, solving
 from bwkopt.engines.data import LpData, fluid_lp
 from bwkopt.engines.labelled import Labels
-from bwkopt.engines.linear_model import ColumnPart, Name, Parameters, RowSide
+from bwkopt.engines.linear_model import Coefficients, ColumnPart, Name, RowSide
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.engines.standard_form import StandardForm
 from bwkopt.errors import BwkoptWarning, InputError, SolverError
@@ -33,7 +33,7 @@ class PlanLp:
     form: StandardForm
     rows: list[RowSide]
     columns: list[ColumnPart]
-    parameters: Parameters
+    coefficients: Coefficients
     constant: float = 0.0
     sense: float = 1.0
     """−1 where the user minimises; the form then holds the negated costs."""
@@ -73,7 +73,7 @@ def declare(scenario: Scenario, engine: str = "pyomo") -> Any:
     require_scenario(scenario)
     lp = fluid_lp(scenario)
     model = solving.language(engine).declare("fluid", lp, Labels.of(scenario.problem))
-    setattr(model, STAMP, _digest(scenario, _parameters(lp)))
+    setattr(model, STAMP, _digest(scenario, _coefficients(lp)))
     return model
 
 
@@ -92,26 +92,26 @@ def solve_scenario(scenario: Scenario, engine: str) -> tuple[PlanLp, BasicSoluti
     limited = (*problem.resources, *problem.segments)
     rows = [RowSide(Name(name), "upper", i) for i, name in enumerate(limited)]
     columns = [ColumnPart(Name(name), 1.0, k) for k, name in enumerate(problem.arms)]
-    return PlanLp(form, rows, columns, _parameters(lp)), solution
+    return PlanLp(form, rows, columns, _coefficients(lp)), solution
 
 
 def solve_model(scenario: Scenario, model: Any) -> tuple[PlanLp, BasicSolution]:
     """Solve a model from `declare` as it now stands."""
     reader = import_module(f"bwkopt.engines.{_language_of(model)}_reader")
     with progress.step("Reading the model"):
-        parameters = reader.parameters_of(model, Labels.of(scenario.problem))
-        _require_declared_from(scenario, model, parameters)
-        linear = reader.read(model, parameters)
+        coefficients = reader.coefficients_of(model, Labels.of(scenario.problem))
+        _require_declared_from(scenario, model, coefficients)
+        linear = reader.read(model, coefficients)
         form, rows, columns = linear.standard_form()
     problem = scenario.problem
     if problem.segments and form.bound[problem.time_row] != problem.horizon:
-        warnings.warn(IDLE_TIME_BUDGET, BwkoptWarning, stacklevel=3)
+        warnings.warn(IDLE_TIME_BUDGET, BwkoptWarning, stacklevel=4)
     for i, name in enumerate((*problem.resources, *problem.segments)):
         rows[i] = rows[i]._replace(name=Name(name))
     for k, name in enumerate(problem.arms):
         columns[k] = columns[k]._replace(name=Name(name))
     sense = 1.0 if linear.maximises else -1.0
-    lp = PlanLp(form, rows, columns, parameters, linear.constant, sense, is_extended=True)
+    lp = PlanLp(form, rows, columns, coefficients, linear.constant, sense, is_extended=True)
     try:
         with progress.step("Solving the model"):
             return lp, highs.solve(form)
@@ -129,24 +129,26 @@ def _language_of(model: Any) -> str:
     raise InputError(f"model: a {type(model).__name__} is not a model from bwkopt.declare.")
 
 
-def _parameters(lp: LpData) -> Parameters:
-    return Parameters(lp.reward, lp.use, lp.budget, lp.requests)
+def _coefficients(lp: LpData) -> Coefficients:
+    return Coefficients(lp.reward, lp.use, lp.budget, lp.requests)
 
 
-def _digest(scenario: Scenario, parameters: Parameters) -> str:
+def _digest(scenario: Scenario, coefficients: Coefficients) -> str:
     problem = scenario.problem
-    return parameters.digest(problem.arms, problem.resources, problem.segment)
+    return coefficients.digest(problem.arms, problem.resources, problem.segment)
 
 
-def _require_declared_from(scenario: Scenario, model: Any, parameters: Parameters | None) -> None:
+def _require_declared_from(
+    scenario: Scenario, model: Any, coefficients: Coefficients | None
+) -> None:
     """Refuse a model of other figures. One declared from these may have been edited since."""
-    own = _parameters(fluid_lp(scenario))
-    if parameters is None:
+    own = _coefficients(fluid_lp(scenario))
+    if coefficients is None:
         difference = "it has other arms, resources or segments"
     elif getattr(model, STAMP, None) == _digest(scenario, own):
         return
     else:
-        difference = _first_difference(scenario, parameters, own)
+        difference = _first_difference(scenario, coefficients, own)
     if difference:
         raise InputError(
             f"The model was not declared from this scenario, {scenario.name!r}: {difference}. "
@@ -154,7 +156,7 @@ def _require_declared_from(scenario: Scenario, model: Any, parameters: Parameter
         )
 
 
-def _first_difference(scenario: Scenario, theirs: Parameters, own: Parameters) -> str:
+def _first_difference(scenario: Scenario, theirs: Coefficients, own: Coefficients) -> str:
     arms, resources, segments = Labels.of(scenario.problem)
     axes = {
         "budget": [resources],

@@ -21,7 +21,7 @@ def arms(problem: Problem, lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
         pulls=solution.value[own],
         basic=solution.basic[own],
         reduced_cost=solution.reduced_cost[own],
-        reward=lp.parameters.reward,
+        reward=lp.coefficients.reward,
     )
 
 
@@ -34,7 +34,7 @@ def resources(
     budget, used = lp.form.bound[:count], lp.form.matrix[:count, : len(pulls)] @ pulls
     # CVXPY rewrites a row with an atom such as `maximum` in variables of its own.
     unnamed = np.array([not column.name.name for column in lp.columns], dtype=float)
-    used = np.where(abs(lp.form.matrix[:count]) @ unnamed > 0, lp.parameters.use @ pulls, used)
+    used = np.where(abs(lp.form.matrix[:count]) @ unnamed > 0, lp.coefficients.use @ pulls, used)
     low, high = price_ranges(lp.form, solution, face, count)
     if problem.segments:  # Time has no row of its own here, and so no range.
         time = problem.time_row
@@ -52,7 +52,7 @@ def resources(
 
 def segments(problem: Problem, lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
     """A row for each segment."""
-    rows = slice(len(problem.resources), lp.parameters.declared_rows)
+    rows = slice(len(problem.resources), lp.coefficients.declared_rows)
     requests = lp.form.bound[rows]
     accepted = np.zeros(len(requests))
     if problem.segments:
@@ -69,7 +69,7 @@ def segments(problem: Problem, lp: PlanLp, solution: BasicSolution) -> pd.DataFr
 
 def constraints(lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
     """A row for each side of an added constraint or bound."""
-    added = [i for i in range(lp.parameters.declared_rows, len(lp.rows)) if lp.rows[i].name.name]
+    added = [i for i in range(lp.coefficients.declared_rows, len(lp.rows)) if lp.rows[i].name.name]
     slack, price = solution.slacks[added], solution.duals[added]
     return _table(
         [lp.rows[i].name.name for i in added],
@@ -84,7 +84,7 @@ def constraints(lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
 def variables(lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
     """A row for each added variable."""
     names, values = {}, dict[int, float]()
-    for j in range(len(lp.parameters.reward), len(lp.columns)):
+    for j in range(len(lp.coefficients.reward), len(lp.columns)):
         name, sign, origin = lp.columns[j]
         if name.name:
             names[origin], values[origin] = name, values.get(origin, 0.0) + sign * solution.value[j]

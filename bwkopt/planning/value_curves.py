@@ -8,14 +8,14 @@ import pandas as pd
 from bwkopt.core.arrays import Floats
 from bwkopt.engines import highs
 from bwkopt.errors import SolverError
-from bwkopt.planning.plan import Plan
 from bwkopt.planning.plan_lp import PlanLp
+from bwkopt.planning.plan_record import PlanRecord
 
 MAX_ENTRIES = 20_000_000
 """The LP entries of all solves together. A large LP gets fewer points."""
 
 
-def value_curves(plan: Plan, resources: list[str]) -> pd.DataFrame:
+def value_curves(plan: PlanRecord, resources: list[str]) -> pd.DataFrame:
     """Return the value from no budget to twice the plan's; NaN where added rows cannot be met."""
     lp, form = plan._lp, plan._lp.form
     steps = int(np.clip(MAX_ENTRIES / max(len(form.entries) * len(resources), 1), 4, 24)) // 2 * 2

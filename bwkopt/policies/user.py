@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,7 +90,7 @@ def prepare(spec: PolicySpec) -> PreparedPolicy:
             "policy has the methods start(problem), decide(turn) and observe(outcome)."
         )
     template = _instance(source, {}) if isinstance(source, type) else source
-    return PreparedPolicy(_start, user_policy=partial(UserPolicyAdapter, template))
+    return PreparedPolicy(_start, user_policy=template, adapter=UserPolicyAdapter)
 
 
 def _start(state: RoundState) -> PythonPolicy:

@@ -1,6 +1,6 @@
 """Self-contained HTML pages, and their opening parts as cards for a notebook."""
 
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
@@ -9,10 +9,11 @@ from markupsafe import Markup
 
 import bwkopt
 from bwkopt.formatting import TextTable, number, printable
-from bwkopt.planning.plan import Plan
+from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.reports import charts, plan_plots, plan_wording, study_plots, wording
-from bwkopt.studies.study import Study
-from bwkopt.studies.sweep_result import Sweep
+from bwkopt.reports.sweep_plots import against_keys
+from bwkopt.studies.study_record import StudyRecord
+from bwkopt.studies.sweep_record import SweepRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +31,12 @@ class Section(NamedTuple):
     table: TextTable | None = None
 
 
-def study_card(study: Study) -> str:
+def study_card(study: StudyRecord) -> str:
     """Return a study's verdict and summary as HTML for a notebook."""
     return _render("card", verdict=study.verdict, table=wording.summary(study))
 
 
-def study_page(study: Study) -> str:
+def study_page(study: StudyRecord) -> str:
     """Return a study's whole report as an HTML page."""
     record = study.to_dict()
     return _render(
@@ -52,7 +53,7 @@ def study_page(study: Study) -> str:
     )
 
 
-def plan_card(plan: Plan) -> str:
+def plan_card(plan: PlanRecord) -> str:
     """Return a plan's verdict and resources as HTML for a notebook."""
     added = (part(plan, CARD_ROWS) for part in (plan_wording.constraints, plan_wording.variables))
     return _render(
@@ -63,11 +64,11 @@ def plan_card(plan: Plan) -> str:
     )
 
 
-def plan_page(plan: Plan, curves: pd.DataFrame) -> str:
+def plan_page(plan: PlanRecord, curves: pd.DataFrame) -> str:
     """Return a plan's whole report, with these value curves, as an HTML page."""
     cut = _cut(curves.resource.nunique(), len(plan_wording.priced_resources(plan)))
     sections = [
-        Section("The best mix", "How often the plan plays each arm.", plan.plot_mix()),
+        Section("The best mix", "How often the plan plays each arm.", plan_plots.mix(plan)),
         Section(
             "Value against each budget",
             f"One budget moves and the others are held. The slope is the shadow price.{cut}",
@@ -86,15 +87,16 @@ def plan_page(plan: Plan, curves: pd.DataFrame) -> str:
     )
 
 
-def sweep_card(sweep: Sweep) -> str:
+def sweep_card(sweep: SweepRecord) -> str:
     """Return a sweep's verdict and first rows as HTML for a notebook."""
     table = wording.sweep_table(sweep, CARD_ROWS)
     return _render("card", verdict=sweep.verdict, table=table)
 
 
-def sweep_page(sweep: Sweep) -> str:
+def sweep_page(sweep: SweepRecord) -> str:
     """Return a sweep's whole report as an HTML page."""
     options, bands = sweep.options, "Bands are 95% intervals."
+    plot = partial(against_keys, sweep)
     points = len({repr([row[key] for key in sweep.vary]) for row in sweep.rows})
     if points > charts.MAX_PANELS * max(map(len, sweep.vary.values())):
         bands += f" Only the first {charts.MAX_PANELS} panels are drawn."
@@ -104,9 +106,9 @@ def sweep_page(sweep: Sweep) -> str:
         kind=f"A sweep over {', '.join(sweep.vary)}",
         verdict=sweep.verdict,
         sections=[
-            Section("Regret", f"What each policy gives up of the bound. {bands}", sweep.plot()),
-            Section("Reward", f"What a run earns. {bands}", sweep.plot("reward")),
-            Section("Share of the bound", bands, sweep.plot("share")),
+            Section("Regret", f"What each policy gives up of the bound. {bands}", plot("regret")),
+            Section("Reward", f"What a run earns. {bands}", plot("reward")),
+            Section("Share of the bound", bands, plot("share")),
             Section("All points", _legend(sweep.table), table=wording.sweep_table(sweep, MAX_ROWS)),
         ],
         details=wording.sweep_details(sweep),
@@ -115,7 +117,7 @@ def sweep_page(sweep: Sweep) -> str:
     )
 
 
-def _study_sections(study: Study) -> list[Section]:
+def _study_sections(study: StudyRecord) -> list[Section]:
     total = study.resource_use.resource.nunique()
     cut = _cut(len(study_plots.resources_shown(study, clocks=True)), total)
     sections = [
@@ -123,35 +125,35 @@ def _study_sections(study: Study) -> list[Section]:
             "Regret over time",
             "Money lost for good by each round, with 95% bands. Stock that is left over counts "
             "when a run ends, which makes a last step.",
-            study.plot_regret(),
+            study_plots.regret(study),
         ),
         Section(
             "Where the money went",
             "A wrong arm earns less than the resources that it uses are worth. A stranded "
             "resource is left unused, and is valued at its shadow price.",
-            study.plot_losses(),
+            study_plots.losses(study),
         ),
     ]
     if total:
         burn = f"The mean over the runs. Below the dotted line, a policy spends faster.{cut}"
-        sections.append(Section("Resources against their pace", burn, study.plot_resources()))
+        sections.append(Section("Resources against their pace", burn, study_plots.resources(study)))
     pulls = "Mean pulls of the arms that matter most, against the plan with demand known."
-    sections.append(Section("The mix of arms", pulls, study.plot_mix()))
+    sections.append(Section("The mix of arms", pulls, study_plots.mix(study)))
     if study.resource_curves.shadow_price.notna().any():
         worth = (
             "What one more unit is worth by each policy's own LP, on average. A price far above "
             f"the others leaves the top of its panel.{cut}"
         )
-        sections.append(Section("Shadow prices over time", worth, study.plot_prices()))
+        sections.append(Section("Shadow prices over time", worth, study_plots.prices(study)))
     spread = "By chance a single run can pass the bound, which is about the mean."
-    sections.append(Section("The spread of outcomes", spread, study.plot_outcomes()))
+    sections.append(Section("The spread of outcomes", spread, study_plots.outcomes(study)))
     if len(study.comparisons):
         paired = "Runs of the same number meet the same demand, so their differences are paired."
         sections.append(Section("Policy against policy", paired, table=wording.comparisons(study)))
     return sections
 
 
-def _plan_verdict(plan: Plan) -> list[str]:
+def _plan_verdict(plan: PlanRecord) -> list[str]:
     unit, resources = plan.scenario.reward_unit, plan_wording.priced_resources(plan)
     said = [
         plan_wording.headline(plan),
@@ -166,7 +168,7 @@ def _plan_verdict(plan: Plan) -> list[str]:
     return [*said, *plan.warnings]
 
 
-def _plan_tables(plan: Plan) -> list[Section]:
+def _plan_tables(plan: PlanRecord) -> list[Section]:
     texts = {
         "Added constraints": "A shadow price is what the plan gains if the limit is eased by one.",
         "Added variables": "Their values in the plan.",

@@ -3,14 +3,14 @@
 import pandas as pd
 
 from bwkopt.formatting import number
-from bwkopt.planning.plan import Plan
+from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.planning.value_curves import value_curves
 from bwkopt.reports import charts
 from bwkopt.reports.charts import BLUE, INK, ORANGE, Chart, LineStyle, styled
 from bwkopt.reports.plan_wording import priced_resources
 
 
-def curves_of(plan: Plan) -> pd.DataFrame:
+def curves_of(plan: PlanRecord) -> pd.DataFrame:
     """The value curves of the resources that are worth most."""
     table = priced_resources(plan)
     worth = (table.budget * table.shadow_price).nlargest(charts.MAX_PANELS)
@@ -18,7 +18,7 @@ def curves_of(plan: Plan) -> pd.DataFrame:
 
 
 @styled
-def mix(plan: Plan) -> Chart:
+def mix(plan: PlanRecord) -> Chart:
     """Plot the pulls of the arms in the plan."""
     pulls = plan.arms.pulls[plan.arms.pulls > 0].sort_values(ascending=False, kind="stable")
     top, rest = pulls.iloc[: charts.MAX_ARMS], pulls.iloc[charts.MAX_ARMS :]
@@ -36,7 +36,7 @@ def mix(plan: Plan) -> Chart:
 
 
 @styled
-def budgets(plan: Plan, curves: pd.DataFrame) -> Chart:
+def budgets(plan: PlanRecord, curves: pd.DataFrame) -> Chart:
     """Plot the plan's value against each budget, from its value curves."""
     names = list(dict.fromkeys(curves.resource))
     chart, axes = charts.small_multiples(names)

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from bwkopt.formatting import TextTable, number, printable
-from bwkopt.planning.plan import Plan
+from bwkopt.planning.plan_record import PlanRecord
 
 PRINTED_ROWS = 25
 NEAR_MISSES = 5
 
 
-def headline(plan: Plan) -> str:
+def headline(plan: PlanRecord) -> str:
     """Return the sentence that gives the plan's value."""
     if plan.minimizes:
         return f"With demand known, the model's objective is {number(plan.value, 6)} at its least."
@@ -20,12 +20,12 @@ def headline(plan: Plan) -> str:
     return f"With demand known, the best plan earns {earnings}."
 
 
-def priced_resources(plan: Plan) -> pd.DataFrame:
+def priced_resources(plan: PlanRecord) -> pd.DataFrame:
     """The resources that have a row in the LP. With segments, time has none."""
     return plan.resources.iloc[plan.scenario.problem.priced_rows]
 
 
-def mix(plan: Plan, most: int) -> TextTable:
+def mix(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of the arms that the plan pulls."""
     arms = plan.arms[plan.arms.pulls > 0].sort_values("pulls", ascending=False, kind="stable")
     rounds = plan.scenario.problem.horizon or arms.pulls.sum()
@@ -37,7 +37,7 @@ def mix(plan: Plan, most: int) -> TextTable:
     )
 
 
-def segments(plan: Plan, most: int) -> TextTable:
+def segments(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of each segment's requests, and how many the plan accepts."""
     return _table(
         "Segments",
@@ -47,7 +47,7 @@ def segments(plan: Plan, most: int) -> TextTable:
     )
 
 
-def resources(plan: Plan, most: int) -> TextTable:
+def resources(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of each resource's use and shadow price."""
     price = "bid price" if plan.scenario.problem.segments else "shadow price"
     return _table(
@@ -62,7 +62,7 @@ def resources(plan: Plan, most: int) -> TextTable:
     )
 
 
-def constraints(plan: Plan, most: int) -> TextTable:
+def constraints(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of the constraints that the user added."""
     return _table(
         "Added constraints",
@@ -75,7 +75,7 @@ def constraints(plan: Plan, most: int) -> TextTable:
     )._replace(words=2)
 
 
-def variables(plan: Plan, most: int) -> TextTable:
+def variables(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of the variables that the user added."""
     return _table(
         "Added variables",
@@ -85,14 +85,14 @@ def variables(plan: Plan, most: int) -> TextTable:
     )
 
 
-def near_misses(plan: Plan, most: int) -> TextTable:
+def near_misses(plan: PlanRecord, most: int) -> TextTable:
     """Return the table of the unused arms whose reduced cost is nearest to zero."""
     arms = plan.arms[plan.arms.pulls == 0].nlargest(most, "reduced_cost")
     rows = [[arm.name, number(arm.reduced_cost)] for arm in arms.itertuples()]
     return TextTable("Near misses: what a pull would lose", ["arm", "reduced cost"], rows)
 
 
-def printed_tables(plan: Plan) -> list[TextTable]:
+def printed_tables(plan: PlanRecord) -> list[TextTable]:
     """The tables that have rows, each cut to fit a screen."""
     problem = plan.scenario.problem
     # Where each segment has one arm, the segments' table is the mix.
@@ -101,7 +101,7 @@ def printed_tables(plan: Plan) -> list[TextTable]:
     return [table for table in (*tables, near_misses(plan, NEAR_MISSES)) if table.rows]
 
 
-def as_text(plan: Plan) -> str:
+def as_text(plan: PlanRecord) -> str:
     """Return the text that `print(plan)` shows."""
     blocks = [f"{plan.scenario.name}\n{headline(plan)}"]
     for table in printed_tables(plan):

@@ -7,14 +7,14 @@ import pandas as pd
 
 from bwkopt import progress
 from bwkopt.core.scenario import Scenario
-from bwkopt.planning.plan import TABLES, Plan
+from bwkopt.planning.plan_record import TABLES, PlanRecord
 from bwkopt.reports import pages, plan_plots
 from bwkopt.studies import tracing
 from bwkopt.studies.options import RunOptions
 from bwkopt.studies.storage.folder import PAGE, ResultFolder, digest
 from bwkopt.studies.storage.identity import request_of
-from bwkopt.studies.study import POLICY_TABLES, Study
-from bwkopt.studies.sweep_result import TABLE, Sweep
+from bwkopt.studies.study_record import POLICY_TABLES, StudyRecord
+from bwkopt.studies.sweep_record import TABLE, SweepRecord
 from bwkopt.tables.files import atomic_write, csv_text, write_csv, write_text
 
 STUDY_TABLES = "summary", "comparisons", *POLICY_TABLES
@@ -38,7 +38,7 @@ def study_folder(
 
 
 @progress.step("Writing the report")
-def save_study(study: Study, path: Path, trace: bool, force: bool) -> Path:
+def save_study(study: StudyRecord, path: Path, trace: bool, force: bool) -> Path:
     """Write a study's folder, and return the page's path."""
     identities = [spec.identity for spec in study.specs.values()]
     folder = study_folder(path, study.scenario, identities, study.options, trace, force)
@@ -57,7 +57,7 @@ def save_study(study: Study, path: Path, trace: bool, force: bool) -> Path:
 
 
 @progress.step("Writing the report")
-def save_plan(plan: Plan, path: Path, force: bool) -> Path:
+def save_plan(plan: PlanRecord, path: Path, force: bool) -> Path:
     """Write a plan's folder, and return the page's path."""
     model = digest(plan.model_coefficients)
     request = {"command": "plan", "model": model, "scenario": plan.scenario.document}
@@ -71,7 +71,7 @@ def save_plan(plan: Plan, path: Path, force: bool) -> Path:
     return path / PAGE
 
 
-def save_sweep(sweep: Sweep, path: Path, force: bool) -> Path:
+def save_sweep(sweep: SweepRecord, path: Path, force: bool) -> Path:
     """Write a sweep's folder, all but its cells, and return the page's path."""
     ResultFolder(path, sweep.request, force).write_record([TABLE], sweep.to_dict())
     _write_tables(path, {TABLE: sweep.table})

@@ -22,7 +22,7 @@ from bwkopt.reports.charts import (
     money,
     styled,
 )
-from bwkopt.studies.study import Study
+from bwkopt.studies.study_record import StudyRecord
 from bwkopt.studies.summary import CUT_OFF, REFUSED, STRANDED, WRONG_ARM
 
 MAX_LOSSES = 5
@@ -34,7 +34,7 @@ _THICK: LineStyle = {"linewidth": 7, "solid_capstyle": "butt"}
 
 
 @styled
-def regret(study: Study) -> Chart:
+def regret(study: StudyRecord) -> Chart:
     """Plot regret over time, with 95% bands."""
     final, styles = study.summary.regret, _styles(study)
     close = list(final.index[final < CLOSE_UP * final.max()])
@@ -60,7 +60,7 @@ def regret(study: Study) -> Chart:
 
 
 @styled
-def losses(study: Study) -> Chart:
+def losses(study: StudyRecord) -> Chart:
     """Plot each policy's largest losses."""
     names = list(study.summary.index)
     bars = [_largest_losses(study.losses[study.losses.policy == name]) for name in names]
@@ -81,7 +81,7 @@ def losses(study: Study) -> Chart:
 
 
 @styled
-def resources(study: Study) -> Chart:
+def resources(study: StudyRecord) -> Chart:
     """Plot what is left of each resource over time."""
     shown, styles = resources_shown(study, clocks=False), _styles(study)
     chart, axes = charts.small_multiples(list(shown.resource))
@@ -97,7 +97,7 @@ def resources(study: Study) -> Chart:
 
 
 @styled
-def prices(study: Study) -> Chart:
+def prices(study: StudyRecord) -> Chart:
     """Plot the policies' shadow prices over time."""
     shown = resources_shown(study, clocks=True)
     priced = set(study.resource_curves.dropna(subset="shadow_price").policy)
@@ -115,7 +115,7 @@ def prices(study: Study) -> Chart:
 
 
 @styled
-def mix(study: Study) -> Chart:
+def mix(study: StudyRecord) -> Chart:
     """Plot each policy's pulls against the plan's."""
     styles, table = _styles(study), study.arm_pulls
     pulls = table.pivot(index="arm", columns="policy", values="pulls")
@@ -145,7 +145,7 @@ def mix(study: Study) -> Chart:
 
 
 @styled
-def outcomes(study: Study) -> Chart:
+def outcomes(study: StudyRecord) -> Chart:
     """Plot the spread of the runs' rewards."""
     styles = _styles(study)
     chart, (panel,) = charts.panels(1, 1, 0.55 * len(styles) + 0.3)
@@ -178,7 +178,7 @@ def outcomes(study: Study) -> Chart:
     return chart
 
 
-def resources_shown(study: Study, clocks: bool) -> pd.DataFrame:
+def resources_shown(study: StudyRecord, clocks: bool) -> pd.DataFrame:
     """Return the resources worth most. `clocks` includes those that run down every round."""
     table = study.resource_use.drop_duplicates("resource")
     is_clock = study.scenario.problem.clocks[study.scenario.problem.priced_rows]
@@ -189,7 +189,7 @@ def resources_shown(study: Study, clocks: bool) -> pd.DataFrame:
 
 
 def _by_resource(
-    study: Study, shown: pd.DataFrame, axes: list[Axes]
+    study: StudyRecord, shown: pd.DataFrame, axes: list[Axes]
 ) -> Iterator[tuple[Axes, Any, pd.DataFrame]]:
     curves = study.resource_curves[study.resource_curves["round"] <= _last_round(study)]
     for panel, row in zip(axes, shown.itertuples(), strict=True):
@@ -232,12 +232,12 @@ def _draw(
     panel.plot(rounds, values, markevery=[*range(first + 1, len(rounds), 35)], **style)
 
 
-def _last_round(study: Study) -> int:
+def _last_round(study: StudyRecord) -> int:
     """The first checkpoint by which every run is over."""
     rounds = study.curves["round"]
     longest = max(study.runs.rounds.max(), study.planned_rounds)
     return int(rounds[rounds >= min(longest, rounds.max())].min())
 
 
-def _styles(study: Study) -> dict[str, LineStyle]:
+def _styles(study: StudyRecord) -> dict[str, LineStyle]:
     return charts.line_styles(study.summary.oracle.to_dict())

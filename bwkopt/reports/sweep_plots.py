@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator, NullLocator, PercentFormatter
 from bwkopt.errors import InputError, suggest
 from bwkopt.reports import charts
 from bwkopt.reports.charts import Chart, label, styled
-from bwkopt.studies.sweep_result import Sweep
+from bwkopt.studies.sweep_record import SweepRecord
 
 COLUMNS = "regret", "reward", "share"
 WIDE_RANGE = 30
@@ -17,7 +17,7 @@ WIDE_RANGE = 30
 
 
 @styled
-def against_keys(sweep: Sweep, column: str) -> Chart:
+def against_keys(sweep: SweepRecord, column: str) -> Chart:
     """Plot a column against the key with the most values, in a panel for each mix of the others."""
     if column not in COLUMNS:
         raise InputError(f"{column!r} cannot be plotted. {suggest(str(column), COLUMNS)}")
@@ -53,7 +53,7 @@ def _x_axis(panel: Axes, values: list[Any]) -> dict[Any, float]:
     return {value: value for value in values}
 
 
-def _y_axis(panel: Axes, sweep: Sweep, figures: pd.Series) -> None:
+def _y_axis(panel: Axes, sweep: SweepRecord, figures: pd.Series) -> None:
     if figures.name == "share":
         panel.yaxis.set_major_formatter(PercentFormatter(1.0))
         panel.set_ylabel("share of the bound")
@@ -65,7 +65,7 @@ def _y_axis(panel: Axes, sweep: Sweep, figures: pd.Series) -> None:
         panel.yaxis.set_major_formatter(charts.CompactFormatter())
 
 
-def _with_unit(sweep: Sweep, key: str) -> str:
+def _with_unit(sweep: SweepRecord, key: str) -> str:
     units = {"scale": "× the horizon and budgets", "horizon": "rounds"}
     for name in sweep.scenario.problem.resources:
         units[f"resources.{name}.budget"] = sweep.scenario.resource_units.get(name, "units")

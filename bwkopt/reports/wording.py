@@ -6,14 +6,14 @@ from typing import Any
 
 from bwkopt.formatting import TextTable, number
 from bwkopt.runtime.runner import Audit
-from bwkopt.studies.study import Study
-from bwkopt.studies.sweep_result import Sweep
+from bwkopt.studies.study_record import StudyRecord
+from bwkopt.studies.sweep_record import SweepRecord
 from bwkopt.studies.verdict import percent, with_margin
 
 ORACLE = "An oracle is told the true demand, so it is only a yardstick."
 
 
-def summary(study: Study) -> TextTable:
+def summary(study: StudyRecord) -> TextTable:
     """Return a study's summary as text."""
     runs, unit = study.options.runs, study.scenario.reward_unit
     return TextTable(
@@ -31,7 +31,7 @@ def summary(study: Study) -> TextTable:
     )
 
 
-def comparisons(study: Study) -> TextTable:
+def comparisons(study: StudyRecord) -> TextTable:
     """Return a study's paired comparisons as text."""
     return TextTable(
         "Paired differences in regret, with 95% intervals",
@@ -51,7 +51,7 @@ def details(policy: Mapping[str, Any], engine: str) -> list[str]:
     return [*lines, *policy["notes"], _audit(policy["audit"], engine)]
 
 
-def sweep_table(sweep: Sweep, most: int) -> TextTable:
+def sweep_table(sweep: SweepRecord, most: int) -> TextTable:
     """Return the first rows of a sweep's table as text."""
     unit, rows = sweep.scenario.reward_unit, sweep.table.head(most)
     cut = f" The first {most:,} of {len(sweep.table):,} rows." if len(sweep.table) > most else ""
@@ -72,7 +72,7 @@ def sweep_table(sweep: Sweep, most: int) -> TextTable:
     )
 
 
-def sweep_details(sweep: Sweep) -> dict[str, list[str]]:
+def sweep_details(sweep: SweepRecord) -> dict[str, list[str]]:
     """Describe each policy: the settings and notes that hold at every point, and its audit."""
     said = {}
     for name in dict.fromkeys(sweep.table.policy):

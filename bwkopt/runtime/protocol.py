@@ -45,8 +45,10 @@ class PreparedPolicy:
     notes: tuple[str, ...] = ()
     artificial_time: bool = False
     """Whether its LP has a row for time, though the problem has no horizon."""
-    user_policy: Callable[[Any], Any] | None = None
-    """For a user's policy: takes the `PolicyRunner`, and returns the adapter that calls it."""
+    user_policy: Any = None
+    """A user's policy, as the object that each run copies."""
+    adapter: Callable[[Any, Any], Any] | None = None
+    """Takes `user_policy` and the `PolicyRunner`, and returns the object that calls it."""
     name: str = ""
     problem: Any = field(default=None, repr=False)
     oracle: bool = False

@@ -129,7 +129,7 @@ class PolicyRunner:
         )
         self.pattern = _pattern(self.problem, prepared.artificial_time)
         self._audit = Audit()
-        self._adapter = prepared.user_policy(self) if prepared.user_policy else None
+        self._adapter = prepared.adapter(prepared.user_policy, self) if prepared.adapter else None
 
     @property
     def audit(self) -> Audit:

@@ -50,7 +50,7 @@ class Simulator:
 
     def compile(self, policies: Sequence[PreparedPolicy], cores: int = 1) -> None:
         """Compile what these policies' runs need and the cache lacks, on up to two cores."""
-        runs = [Replication(self, replace(policy, user_policy=None), "warm") for policy in policies]
+        runs = [Replication(self, replace(policy, adapter=None), "warm") for policy in policies]
         shared = runs[0].loop.units[0], runs[0].runner.controller.warm_solve.unit
         own = (tuple(unit for unit in run.loop.units if unit not in shared) for run in runs)
         groups = [*((unit,) for unit in shared), *reversed(dict.fromkeys(own))]

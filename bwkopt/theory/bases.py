@@ -10,7 +10,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from bwkopt.core.arrays import Floats, Ints
-from bwkopt.planning.plan import Plan
+from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.theory.instance import Instance
 
 MAX_BASES = 200_000
@@ -56,7 +56,7 @@ def basis_limit(resources: int) -> int:
     return min(MAX_BASES, MAX_ENTRIES // resources**2)
 
 
-def bases_around(best: Plan, instance: Instance) -> Bases:
+def bases_around(best: PlanRecord, instance: Instance) -> Bases:
     """Return the instance's bases, starting from the plan's, with any artificial horizon slack."""
     tight = [i for i, name in enumerate(best.resources["name"]) if name in best.basis.resources]
     slacks = len(best.arms) + np.setdiff1d(np.arange(len(instance.ratios)), tight)

@@ -11,7 +11,7 @@ from bwkopt import progress
 from bwkopt.core.problem import TIME, Problem
 from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.formatting import plain_data
-from bwkopt.planning.plan import Plan, plan
+from bwkopt.planning.plan_record import PlanRecord, solve_plan
 from bwkopt.policies.ucb_simplex.constants import UcbSimplexOptions, case_of
 from bwkopt.runtime.protocol import UnsuitedError
 from bwkopt.theory import assumptions, bounds
@@ -138,7 +138,7 @@ def check(scenario: Scenario) -> Check:
     )
     if truth is None:
         return replace(result, notes=(NO_DEMAND,))
-    best = plan(scenario)
+    best = solve_plan(scenario)
     result = replace(result, value=best.value, degenerate=best.degenerate, unique=best.unique)
     duals = (table.shadow_price.to_numpy(float) for table in (best.resources, best.segments))
     result = replace(result, max_excess=max_excess(problem, truth, *duals))
@@ -151,7 +151,7 @@ def check(scenario: Scenario) -> Check:
         return replace(result, notes=(*result.notes, f"No exact optimum is computed: {reason}."))
 
 
-def _with_theory(result: Check, best: Plan, case: int, findings: dict[int, Finding]) -> Check:
+def _with_theory(result: Check, best: PlanRecord, case: int, findings: dict[int, Finding]) -> Check:
     problem, truth = best.scenario.problem, best.scenario.require_truth()
     instance = instance_of(problem, truth)
     if case == 4 and not instance.timed:
@@ -187,7 +187,9 @@ def _warnings(scenario: Scenario) -> tuple[str, ...]:
     return (f"{bounds.PAPER}: {fault}",) if fault else ()
 
 
-def _bounds(best: Plan, p: Instance, bases: Bases, case: int, findings: Findings) -> list[Bound]:
+def _bounds(
+    best: PlanRecord, p: Instance, bases: Bases, case: int, findings: Findings
+) -> list[Bound]:
     problem = best.scenario.problem
     if case == 1:
         return list(bounds.one_resource(p, findings, bool(problem.random_use.any())))

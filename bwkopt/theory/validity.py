@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.formatting import number
-from bwkopt.planning.plan import plan
+from bwkopt.planning.plan_record import solve_plan
 from bwkopt.policies.ucb_simplex.constants import UcbSimplexOptions, constants_for
 from bwkopt.theory.assumptions import least_kappa
 from bwkopt.theory.bases import bases_around
@@ -55,7 +55,11 @@ def _invalid_epsilon(
     """`horizon` is Theorem 10's artificial one, and `sets_horizon` says that ε fixed it."""
     instance = instance_of(scenario.problem, scenario.require_truth())
     instance = instance.with_horizon(horizon) if horizon else instance
-    most, source, tolerance = bases_around(plan(scenario), instance).epsilon, "Assumption 8", 0.0
+    most, source, tolerance = (
+        bases_around(solve_plan(scenario), instance).epsilon,
+        "Assumption 8",
+        0.0,
+    )
     if horizon and sets_horizon:
         tolerance = 1 / horizon  # Rounding the horizon up leaves the least b just under ε.
         if (least_use := float(instance.use.min())) < most:

@@ -103,9 +103,9 @@ def test_a_pickled_model_goes_on_as_the_original_does_and_apart_from_it(problem,
         (lambda problem: DemandModel(problem).update(Observation(4, 0, [])), "not an outcome"),
         (lambda problem: DemandModel(problem).update(Observation(0, 0, [])), "lacks the sales"),
         (lambda problem: DemandModel(problem).update(sale(problem, 0, np.nan)), "lacks the sales"),
-        (lambda problem: DemandModel(problem).discount(0), "keep: 0 is not a share"),
-        (lambda problem: DemandModel(problem).discount(1.5), "keep: 1.5 is not a share"),
-        (lambda problem: DemandModel(problem).discount(np.nan), "keep: nan is not a share"),
+        (lambda problem: DemandModel(problem).discount(0), "keep: 0 cannot be used"),
+        (lambda problem: DemandModel(problem).discount(1.5), "keep: 1.5 cannot be used"),
+        (lambda problem: DemandModel(problem).discount(np.nan), "keep: nan cannot be used"),
     ],
 )
 def test_mistakes_are_named(problem, mistake, message):

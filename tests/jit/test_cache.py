@@ -10,7 +10,7 @@ import numba
 import pytest
 from numba.core import caching
 
-from bwkopt.jit import Unit, compiler, source
+from bwkopt.jit import CompilationUnit, compiler, source
 from bwkopt.jit.kernels import _entry
 
 ROOT = Path(__file__).parents[2]
@@ -30,14 +30,14 @@ def folder(tmp_path, monkeypatch):
     """An empty cache."""
     monkeypatch.setattr(compiler, "cache_root", lambda: tmp_path)
     monkeypatch.setattr(compiler, "_c_function", cache(compiler._c_function.__wrapped__))
-    monkeypatch.setattr(Unit, "address", compiler.compiled)
+    monkeypatch.setattr(CompilationUnit, "address", compiler.compiled)
     return tmp_path
 
 
 def is_loaded_from_disk(function=shifted):
     """Start afresh, as in a new process, and see where the code comes from."""
     compiler._c_function.cache_clear()
-    unit = Unit.of(function)
+    unit = CompilationUnit.of(function)
     assert _entry.__wrapped__(unit)(1) == function(1)
     return bool(compiler._c_function(unit).cache_hits)
 
@@ -56,9 +56,9 @@ def test_a_damaged_file_is_compiled_again_and_replaced(folder, pattern, damage):
     assert not is_loaded_from_disk()
     (path,) = folder.rglob(pattern)
     path.write_bytes(damage(path.read_bytes()))
-    assert not compiler.is_cached(Unit.of(shifted))
+    assert not compiler.is_cached(CompilationUnit.of(shifted))
     assert not is_loaded_from_disk()
-    assert compiler.is_cached(Unit.of(shifted))
+    assert compiler.is_cached(CompilationUnit.of(shifted))
     assert is_loaded_from_disk()
 
 
@@ -128,9 +128,9 @@ def test_numba_s_own_cache_is_left_as_it_is(folder):
 def test_another_process_loads_the_code(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from bwkopt.jit import Kernel, Unit\n"
+        "from bwkopt.jit import Kernel, CompilationUnit\n"
         "def double(x: int) -> int: return 2 * x\n"
-        "print(Unit.of(double).is_ready(), Kernel(double).call(4))\n"
+        "print(CompilationUnit.of(double).is_ready(), Kernel(double).call(4))\n"
     )
     env = os.environ | {"BWKOPT_CACHE": str(tmp_path), "PYTHONPATH": str(ROOT)}
     printed = [subprocess.check_output([sys.executable, script], env=env) for _ in range(2)]

@@ -48,7 +48,7 @@ class LivePolicy:
         inventory = new_inventory(index.problem, "reserve")
         self.runner = PolicyRunner(prepared, inventory, "warm", np.random.default_rng(seed))
         self._round = new_live_round(self.runner.controller, inventory)
-        self._step = Kernel(LiveRound.do, self._round, lazy=True)
+        self._step = Kernel(LiveRound.run_task, self._round, lazy=True)
         self._discount = Kernel(type(self.runner.policy).discount, self.runner.policy, lazy=True)
         self._closed: set[str] = set()
         self._last_foreign = 0

@@ -9,7 +9,7 @@ from bwkopt.runtime.protocol import DECIDED, NO_OPEN_ARM
 from bwkopt.runtime.runner import Controller
 
 DECIDE, RESUME, UPDATE = range(3)
-"""The tasks of `LiveRound.do`. `RESUME` goes on with a decision after a request to Python."""
+"""The tasks of `LiveRound.run_task`. `RESUME` goes on with a decision after a request to Python."""
 
 
 class LiveRound(Struct):
@@ -30,7 +30,7 @@ class LiveRound(Struct):
     segment: int = 0
     size: int = 0
 
-    def do(self, task: int) -> int:
+    def run_task(self, task: int) -> int:
         """Decide, or learn from the controller's outcome. Return the decision's status."""
         if task == UPDATE:
             self.controller.outcome.evaluate()

@@ -12,7 +12,7 @@ import numpy as np
 from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.jit.source import source_hash
 from bwkopt.live.replay.live_policy import LivePolicy
-from bwkopt.live.session import SPACING, Saver, Session
+from bwkopt.live.session import SPACING, Session, SnapshotStore
 from bwkopt.live.storage import entries
 from bwkopt.live.storage.entries import Decided, Settings, Started
 from bwkopt.live.storage.journal import Snapshot
@@ -30,7 +30,7 @@ class PolicyReplayer:
 
     def __init__(self, session: Session, settings: Settings, policy: Any) -> None:
         self._session, self._settings, self._spec = session, settings, policy
-        self._saver = Saver(session.journal, "learner")
+        self._snapshots = SnapshotStore(session.journal, "learner")
         self._policy: LivePolicy | None = None
         self._generation = 0, 0
         """The entry at which the present policy started, and the session's failures by then."""
@@ -77,8 +77,8 @@ class PolicyReplayer:
         )  # fmt: skip
         session.write(entry)
         self._policy, self._followed = policy, accounts.length
-        if accounts.length >= self._saver.due and not self._settings.own:
-            self._saver.save(Snapshot(accounts.length, self._layout(), policy.to_bytes()))
+        if accounts.length >= self._snapshots.due and not self._settings.own:
+            self._snapshots.save(Snapshot(accounts.length, self._layout(), policy.to_bytes()))
         return entry
 
     def _caught_up(self) -> LivePolicy | None:
@@ -105,7 +105,7 @@ class PolicyReplayer:
 
     def _restored(self, held: LivePolicy | None) -> LivePolicy | None:
         """The policy of the snapshot, unless `held` is about as far on."""
-        snapshot = self._saver.load(self._layout())
+        snapshot = self._snapshots.load(self._layout())
         if snapshot is None or (held and snapshot.length <= self._followed + SPACING):
             return held
         place = self._session.accounts.started_at
@@ -128,7 +128,7 @@ class PolicyReplayer:
         for entry in self._session.journal.between(0, place):
             policy.teach(entry)
         self._followed = place
-        self._saver.make_due()
+        self._snapshots.make_due()
         return policy
 
     def _fresh(self, budgets: list[float], place: int) -> LivePolicy:

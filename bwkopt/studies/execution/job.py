@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 from bwkopt.core.arrays import Ints
@@ -55,9 +54,8 @@ class Job:
     @property
     def standalone_spec(self) -> PolicySpec:
         """A spec that needs no file: a user's policy is the very object that each run copies."""
-        adapter = self.policy.user_policy
-        if isinstance(adapter, partial):
-            return PolicySpec(self.policy.name, self.spec.name, source=adapter.args[0])
+        if self.policy.adapter:
+            return PolicySpec(self.policy.name, self.spec.name, source=self.policy.user_policy)
         return replace(self.spec, label=self.policy.name)
 
     @property

@@ -1,10 +1,10 @@
-"""`plan`: solve a scenario's fluid LP, and read its basis and duals."""
+"""Solve a scenario's fluid LP, and read its basis and duals."""
 
 import os
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,6 @@ from bwkopt.planning.export import export
 from bwkopt.planning.plan_lp import PlanLp, solve_model, solve_scenario
 from bwkopt.planning.sensitivity import OptimalFace
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 DEGENERATE = (
     "The optimum is degenerate: other shadow prices may fit it too, and one more unit of a "
     "resource may be worth less than its price."
@@ -34,41 +31,8 @@ TABLES = "arms", "resources", "segments", "constraints", "variables"
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """The best mix of arms under known demand, in natural units over the whole horizon.
-
-    Each table has a `name` column and is indexed by it. `print(plan)` shows the main rows.
-
-    Attributes
-    ----------
-    value : float
-        The LP's value. No policy can expect more than this plus `check`'s `max_excess`.
-    arms : DataFrame
-        `pulls`, `basic`, `reduced_cost`, and the mean `reward` of a pull.
-    resources : DataFrame
-        `budget`, `used`, `binding` and `shadow_price`, which holds from `budget_low` to
-        `budget_high`.
-    segments : DataFrame
-        `requests`, `accepted`, `accepted_share`, and the `shadow_price` of one more request.
-    constraints : DataFrame
-        `binding`, `shadow_price` and `slack` of each `side` of the added constraints.
-    variables : DataFrame
-        The `value` of each added variable.
-    basis : Basis
-        The names of the basic `arms` (the paper's K_x), `resources` (C_x) and `segments`.
-    degenerate : bool
-        Whether other shadow prices may fit the optimum too.
-    unique : bool
-        False if another mix earns as much.
-    scenario : Scenario
-        What was planned.
-
-    Examples
-    --------
-    >>> import bwkopt
-    >>> bwkopt.plan(bwkopt.load("four-prices-tight")).basis.arms
-    ('dress at 39.9', 'dress at 44.9')
-    """
+class PlanRecord:
+    """The figures of a plan, as `bwkopt.Plan` describes them."""
 
     value: float
     arms: pd.DataFrame = field(repr=False)
@@ -116,58 +80,9 @@ class Plan:
         document = {name: getattr(self, name) for name in names}
         return plain_data({**document, "basis": self.basis._asdict()})
 
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the tables, the record and the page, and return the page's path."""
-        from bwkopt.reports.saving import save_plan
 
-        return save_plan(self, Path(folder), force)
-
-    def plot_mix(self) -> "Figure":
-        """The pulls of the arms in the plan."""
-        from bwkopt.reports import plan_plots
-
-        return plan_plots.mix(self)
-
-    def plot_budgets(self) -> "Figure":
-        """The plan's value against each budget, with the others held."""
-        from bwkopt.reports import plan_plots
-
-        return plan_plots.budgets(self, plan_plots.curves_of(self))
-
-    def __str__(self) -> str:
-        from bwkopt.reports.plan_wording import as_text
-
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        from bwkopt.reports.pages import plan_card
-
-        return plan_card(self)
-
-
-def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Plan:
-    """Find the best mix of arms under known demand, and what each resource is worth.
-
-    Parameters
-    ----------
-    scenario : Scenario
-        A scenario with demand figures. Its LP (3) is solved over the whole horizon.
-    engine : {"pyomo", "cvxpy", "warm"}, default "pyomo"
-        How the LP reaches HiGHS.
-    model : Pyomo or CVXPY model, optional
-        A model from `declare`, which is solved as it now stands, in place of the plain LP.
-
-    Returns
-    -------
-    Plan
-
-    Examples
-    --------
-    >>> import bwkopt
-    >>> plan = bwkopt.plan(bwkopt.load("four-prices-tight"))
-    >>> print(f"{plan.value:.0f}, {plan.resources.shadow_price['stock']:.1f}")
-    101000, 37.4
-    """
+def solve_plan(scenario: Scenario, engine: str = "pyomo", model: Any = None) -> PlanRecord:
+    """Solve LP (3) over the whole horizon, or else the user's model."""
     require_scenario(scenario)
     solving.require_engine(engine)
     lp, solution = (
@@ -176,7 +91,7 @@ def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Pla
     problem, face = scenario.problem, OptimalFace(lp.form, solution)
     with progress.step("Looking for other optima"):
         degenerate, unique = _is_degenerate(lp, face), _is_unique(lp, face)
-    result = Plan(
+    result = PlanRecord(
         value=lp.value_at(solution),
         arms=plan_tables.arms(problem, lp, solution),
         resources=plan_tables.resources(problem, lp, solution, face),
@@ -190,13 +105,13 @@ def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Pla
         _lp=lp,
     )
     if closure := result.closure_warning:
-        warnings.warn(closure, BwkoptWarning, stacklevel=2)
+        warnings.warn(closure, BwkoptWarning, stacklevel=3)
     return result
 
 
 def _is_unique(lp: PlanLp, face: OptimalFace) -> bool:
     """Whether no other mix of arms is optimal. Added variables may differ."""
-    arms = len(lp.parameters.reward)
+    arms = len(lp.coefficients.reward)
     if face.is_unique():
         return True
     weights = np.random.default_rng(0).standard_normal(arms)
@@ -209,7 +124,7 @@ def _is_degenerate(lp: PlanLp, face: OptimalFace) -> bool:
     The two rows of an equality, and the two columns of a free variable, make any basis degenerate.
     So once a model has more than the declared rows, its prices themselves are examined.
     """
-    form, declared = lp.form, lp.parameters.declared_rows
+    form, declared = lp.form, lp.coefficients.declared_rows
     if not face.is_degenerate() or len(lp.rows) == declared:
         return face.is_degenerate()
     origin = np.array([row.origin for row in lp.rows])

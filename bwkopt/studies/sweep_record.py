@@ -1,11 +1,9 @@
-"""`Sweep`: what `sweep` returns."""
+"""The figures of a sweep, put together from its cells."""
 
 import json
-import os
 from dataclasses import dataclass, field
 from itertools import groupby
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,43 +17,13 @@ from bwkopt.studies.intervals import estimate, long_tail_warning
 from bwkopt.studies.options import RunOptions
 from bwkopt.studies.storage.cells import CellResult
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 TABLE = "sweep.csv"
 DETAILS = "settings", "notes", "audit"
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
-    """The figures of several policies at each point of a grid. `sweep` returns one.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A row for each point and policy: the varied keys, `policy`, `bound`, the columns of a
-        study's summary, and how far the policy is `behind` the point's best, from paired runs.
-    scenario : Scenario
-        The scenario before any key was varied.
-    vary : dict of str to list
-        The values of each key, as the table has them.
-    verdict : list of str
-        The answer in plain words, a sentence an item.
-    warnings : list of str
-        Why the intervals may be too narrow, if there is a sign that they are.
-    left_out : dict of str to str
-        The reason, for each default policy that does not fit at some point.
-
-    Examples
-    --------
-    >>> import bwkopt
-    >>> scenario = bwkopt.load("four-prices-tight", scale=0.05)
-    >>> result = bwkopt.sweep(scenario, {"scale": [1, 2]}, "resolve-lp", runs=5)
-    >>> result.table[["scale", "policy", "behind"]]
-       scale      policy  behind
-    0      1  resolve-lp     0.0
-    1      2  resolve-lp     0.0
-    """
+class SweepRecord:
+    """The figures of a sweep, as `Sweep` describes them."""
 
     table: pd.DataFrame = field(repr=False)
     scenario: Scenario
@@ -77,30 +45,13 @@ class Sweep:
             {**asked, "table": self.rows, "left_out": self.left_out, "warnings": self.warnings}
         )
 
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the table, the record and the page, and return the page's path."""
-        from bwkopt.reports.saving import save_sweep
-
-        return save_sweep(self, Path(folder), force)
-
-    def plot(self, column: str = "regret") -> "Figure":
-        """Plot `regret`, `reward` or `share` against the key with the most values."""
-        from bwkopt.reports.sweep_plots import against_keys
-
-        return against_keys(self, column)
-
-    def _repr_html_(self) -> str:
-        from bwkopt.reports.pages import sweep_card
-
-        return sweep_card(self)
-
 
 def build_sweep(
     scenario: Scenario,
     request: dict[str, Any],
     results: dict[GridCell, CellResult],
     left_out: dict[str, str],
-) -> Sweep:
+) -> SweepRecord:
     """Compare the policies at each point. The results are in the order of the grid."""
     vary, rows, points = request["vary"], [], []
     for index, (point, cells) in enumerate(groupby(results, lambda c: c.fields | c.options)):
@@ -116,7 +67,7 @@ def build_sweep(
         if not result["policy"]["oracle"]
     )
     why = _above_bound(scenario, table, list(results))
-    return Sweep(
+    return SweepRecord(
         table=table,
         scenario=scenario,
         vary={key: list(map(_shown, values)) for key, values in vary.items()},

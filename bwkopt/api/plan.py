@@ -1,0 +1,102 @@
+"""`plan`: the best mix of arms under known demand."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bwkopt.core.scenario import Scenario
+from bwkopt.planning.plan_record import PlanRecord, solve_plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Plan(PlanRecord):
+    """The best mix of arms under known demand, in natural units over the whole horizon.
+
+    Each table has a `name` column and is indexed by it. `print(plan)` shows the main rows.
+
+    Attributes
+    ----------
+    value : float
+        The LP's value. No policy can expect more than this plus `check`'s `max_excess`.
+    arms : DataFrame
+        `pulls`, `basic`, `reduced_cost`, and the mean `reward` of a pull.
+    resources : DataFrame
+        `budget`, `used`, `binding` and `shadow_price`, which holds from `budget_low` to
+        `budget_high`.
+    segments : DataFrame
+        `requests`, `accepted`, `accepted_share`, and the `shadow_price` of one more request.
+    constraints : DataFrame
+        `binding`, `shadow_price` and `slack` of each `side` of the added constraints.
+    variables : DataFrame
+        The `value` of each added variable.
+    basis : Basis
+        The names of the basic `arms` (the paper's K_x), `resources` (C_x) and `segments`.
+    degenerate : bool
+        Whether other shadow prices may fit the optimum too.
+    unique : bool
+        False if another mix earns as much.
+    scenario : Scenario
+        What was planned.
+
+    Examples
+    --------
+    >>> import bwkopt
+    >>> bwkopt.plan(bwkopt.load("four-prices-tight")).basis.arms
+    ('dress at 39.9', 'dress at 44.9')
+    """
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the tables, the record and the page, and return the page's path."""
+        from bwkopt.reports.saving import save_plan
+
+        return save_plan(self, Path(folder), force)
+
+    def plot_mix(self) -> "Figure":
+        """The pulls of the arms in the plan."""
+        from bwkopt.reports import plan_plots
+
+        return plan_plots.mix(self)
+
+    def plot_budgets(self) -> "Figure":
+        """The plan's value against each budget, with the others held."""
+        from bwkopt.reports import plan_plots
+
+        return plan_plots.budgets(self, plan_plots.curves_of(self))
+
+    def __str__(self) -> str:
+        from bwkopt.reports.plan_wording import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from bwkopt.reports.pages import plan_card
+
+        return plan_card(self)
+
+
+def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Plan:
+    """Find the best mix of arms under known demand, and what each resource is worth.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        A scenario with demand figures. Its LP (3) is solved over the whole horizon.
+    engine : {"pyomo", "cvxpy", "warm"}, default "pyomo"
+        How the LP reaches HiGHS.
+    model : Pyomo or CVXPY model, optional
+        A model from `declare`, which is solved as it now stands, in place of the plain LP.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> import bwkopt
+    >>> plan = bwkopt.plan(bwkopt.load("four-prices-tight"))
+    >>> print(f"{plan.value:.0f}, {plan.resources.shadow_price['stock']:.1f}")
+    101000, 37.4
+    """
+    return Plan(**vars(solve_plan(scenario, engine, model)))
