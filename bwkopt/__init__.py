@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from bwkopt.errors import BwkoptWarning, InputError, SolverError
 
 if TYPE_CHECKING:
+    from bwkopt.api.calibrate import calibrate
     from bwkopt.api.plan import Plan, plan
     from bwkopt.api.run import Study, run
     from bwkopt.api.sweep import sweep
     from bwkopt.backtesting.replay import backtest
-    from bwkopt.calibration import calibrate
     from bwkopt.core.problem import Problem
     from bwkopt.core.scenario import Scenario
     from bwkopt.demand.model import DemandModel
@@ -57,7 +57,7 @@ _HOMES = {
     "Study": "api.run",
     "backtest": "backtesting.replay",
     "bid_prices": "planning.bid_prices",
-    "calibrate": "calibration",
+    "calibrate": "api.calibrate",
     "check": "theory",
     "declare": "planning.plan_lp",
     "from_arrays": "loading",

@@ -11,7 +11,8 @@ from typing import Any
 import docstring_parser
 
 SECTIONS = {
-    "Scenarios": "load from_tables from_arrays Scenario Problem calibrate calibration:Calibration",
+    "Scenarios": "load from_tables from_arrays Scenario Problem calibrate "
+    "calibration.result:Calibration",
     "Plans": "plan declare Plan bid_prices planning.bid_prices:BidPrices check theory:Check",
     "Studies": "run Study sweep api.sweep:Sweep",
     "Live use": "Agent live.decision:Decision live.decision:Reason live.status:Status "
@@ -23,7 +24,7 @@ SECTIONS = {
 """A name with a module is a type that users are handed, and do not import."""
 INTERNAL = {
     *("Problem", "Scenario", "Study.trace_chunks", "Sweep.save"),
-    *("Plan.closure_warning", "Plan.minimizes", "Plan.model_coefficients"),
+    *("Plan.closure_warning", "Plan.fit_warnings", "Plan.minimizes", "Plan.model_coefficients"),
 }
 """Members that only the package itself uses, and classes whose methods all are."""
 INTRODUCTION = """# API reference

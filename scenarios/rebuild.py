@@ -8,7 +8,9 @@ Each builder prepares one data set as a history, and says where it comes from.
 import os
 import sys
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,8 +20,11 @@ from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.calibration.writing import write_scenario
 from bwkopt.core.scenario import Source
 from bwkopt.errors import InputError, suggest
+from bwkopt.histories.reading import ReadingOptions
 
 STORE_WEEKS = 83 * 52
+SEPARATE: dict[str, Any] = {"pool": False, "allow_rising": True}
+"""Each product has a thousand rows or more, and is fitted alone."""
 JUICE_CONTROLS = ("store", "deal", "feat")
 DOMINICKS = (
     "Weekly scanner data of 83 Dominick's Finer Foods stores in Chicago (Kilts Center, University "
@@ -32,6 +37,10 @@ DOMINICKS = (
 def _described(draft: ScenarioDraft, credit: str, **fields: str) -> ScenarioDraft:
     draft.fields = {"kind": draft.fields["kind"]} | fields | draft.fields | fields
     draft.sources.insert(0, Source("history", "measured", credit))
+    # Users' stores and sweep folders are matched against these scenarios field by field.
+    for row in (draft.fields, *draft.fields.get("products", ()), *chain(*draft.tables.values())):
+        for key in "history", "round_length", "fit", "click_rate_error":
+            row.pop(key, None)
     return draft
 
 
@@ -50,7 +59,9 @@ def _juice_sales(data: Path) -> pd.DataFrame:
 def juice_shelf(data: Path) -> ScenarioDraft:
     """Fit a shelf of four orange juices to Dominick's sales."""
     juices = ("Tropicana Premium 64 oz", "Tropicana 64 oz", "Minute Maid 64 oz", "Dominicks 64 oz")
-    options = CalibrationOptions(JUICE_CONTROLS, juices, horizon=STORE_WEEKS, budget_share=0.4)
+    options = CalibrationOptions(
+        JUICE_CONTROLS, juices, horizon=STORE_WEEKS, budget_share=0.4, **SEPARATE
+    )
     _, draft = fit("shelf", _juice_sales(data), options)
     for row in draft.tables["products"]:
         row["unit"] = "cartons"
@@ -110,7 +121,7 @@ def fresh_vegetables(data: Path) -> ScenarioDraft:
         weekday=sales.date.dt.day_of_week,
     )
     vegetables = ("Broccoli", "Wuhu Green Pepper", "Xixia Mushroom")
-    options = CalibrationOptions(("month", "weekday"), vegetables, horizon=3 * 365)
+    options = CalibrationOptions(("month", "weekday"), vegetables, horizon=3 * 365, **SEPARATE)
     _, draft = fit("perishable", history, options)
     draft.tables["resources"][0]["unit"] = "RMB"
     return _described(
@@ -183,7 +194,7 @@ def sensor_network(data: Path) -> ScenarioDraft:
     )
     history["sensor"] = history.hops + "-hop mote " + history.mote_id.astype(str)
     options = CalibrationOptions(horizon=10_000, budget_share=0.3)
-    _, draft = fit("sensors", history, options, {"value": "humidity"})
+    _, draft = fit("sensors", history, options, ReadingOptions({"value": "humidity"}))
     return _described(
         draft,
         "Humidity readings of TelosB motes: Suthaharan, Alzahrani, Rajasegarar, Leckie and "

@@ -1,4 +1,4 @@
-"""`plan`, `run` and `sweep`, whose results are plain records that can also be saved and plotted.
+"""`calibrate`, `plan`, `run` and `sweep`, which join plain records of results to their reports.
 
 The reports are imported when they are first used, since Matplotlib is slow to load.
 """

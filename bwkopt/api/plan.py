@@ -1,10 +1,12 @@
 """`plan`: the best mix of arms under known demand."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bwkopt.core.scenario import Scenario
+from bwkopt.errors import BwkoptWarning
 from bwkopt.planning.plan_record import PlanRecord, solve_plan
 
 if TYPE_CHECKING:
@@ -99,4 +101,7 @@ def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Pla
     >>> print(f"{plan.value:.0f}, {plan.resources.shadow_price['stock']:.1f}")
     101000, 37.4
     """
-    return Plan(**vars(solve_plan(scenario, engine, model)))
+    result = Plan(**vars(solve_plan(scenario, engine, model)))
+    for warning in result.fit_warnings:
+        warnings.warn(warning, BwkoptWarning, stacklevel=2)
+    return result

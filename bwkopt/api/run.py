@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
+from bwkopt.loading import load
 from bwkopt.policies.policy_set import parse_policies, prepare_policies
 from bwkopt.simulation.simulator import Simulator
 from bwkopt.studies.execution.executor import open_executor
@@ -128,6 +129,7 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    draw_demand: bool = False,
 ) -> Study:
     """Simulate each policy many times against the scenario's true demand.
 
@@ -150,6 +152,9 @@ def run(
         The address of a Dask scheduler, whose workers then simulate the runs.
     progress : bool, default False
         Whether to show a progress bar on stderr.
+    draw_demand : bool, default False
+        Whether each run draws its own true demand from the uncertainty of a calibrated scenario.
+        The default policies then include `fitted-plan`, and the bound is the runs' mean.
 
     Returns
     -------
@@ -170,6 +175,7 @@ def run(
     'resolve-lp is the best policy.'
     """
     runs = runs_or_default(runs, scenario)
+    scenario = load(scenario, overrides={"draw_demand": True}) if draw_demand else scenario
     specs = parse_policies(policies, scenario)
     prepared, left_out, errors = prepare_policies(specs, scenario, are_defaults=policies is None)
     errors = option_errors(runs, seed, engine, jobs, scheduler) + errors

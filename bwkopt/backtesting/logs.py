@@ -4,17 +4,20 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from bwkopt.core.arrays import Floats, Ints
+from bwkopt.core.past_sales import past_outcomes
 from bwkopt.errors import InputError, capped, suggest
+from bwkopt.histories.reading import HistoryLayout, ReadingOptions, closing_warnings, history_of
+from bwkopt.histories.sales.shaping import SALES_LAYOUT
 from bwkopt.live.index import ProblemIndex
-from bwkopt.live.outcomes import outcome_tables
+from bwkopt.live.outcomes import outcome_tables, past, past_sales
 from bwkopt.live.outcomes.parsing import parse_outcome
 from bwkopt.live.storage.entries import Amounts
 from bwkopt.tables import InputColumn, InputTable
@@ -26,11 +29,8 @@ from bwkopt.tables.roles import (
     VAGUE_UNITS,
     Role,
     bare_header,
-    expected_headers,
-    find_columns,
     with_yes_no,
 )
-from bwkopt.tables.sources import read_source
 
 _AUCTION_ROLES = (
     Role("price", f"market_price pay_price paying_price price {MARKET_PRICE}"),
@@ -148,22 +148,91 @@ def _sure_matches(rows: int, probability: float) -> int:
     return math.floor(rows * probability - 3 * math.sqrt(rows * probability * (1 - probability)))
 
 
-def read_log(
-    source: Any, index: ProblemIndex, columns: Mapping[str, str]
-) -> AuctionLog | BanditLog:
+def read_log(source: Any, index: ProblemIndex, columns: Any, where: Any) -> AuctionLog | BanditLog:
     """Read and check the log for a scenario. `columns` gives the user's header for any role."""
-    if not isinstance(columns, Mapping):
-        raise InputError(f"columns: {columns!r} is not a dict. Give one, as in {{'arm': 'sku'}}.")
     auction = index.scenario.traits.auction
     roles = _AUCTION_ROLES if auction else (*_BANDIT_ROLES, *_outcome_roles(index))
-    table = read_source(source, expected_headers(roles, columns))
-    found = find_columns(table, roles, columns)
-    if auction:
-        return _auction_log(table, found, index, auction.paid)
+    headers = tuple(header for role in roles for header in role.headers)
+    table, options, is_export = past.read_table(source, index, columns, where, headers)
+    if is_export and not _names_arms(table, index):
+        return _sales_log(table, index, options)
+    layout = HistoryLayout(roles)
+    history = history_of(table, layout, replace(options, columns=columns or {}, controls=()))
+    table, found, notes = history.table, history.columns, closing_warnings(history, layout)
     is_vague = "sales" in found and bare_header(found["sales"].header) in VAGUE_UNITS
-    if is_vague and found.keys() - {"arm", "probability", "sales"} and "sales" not in columns:
+    if is_vague and found.keys() - {"arm", "probability", "sales"} and "sales" not in history.named:
         del found["sales"]
-    return _bandit_log(table, found, index)
+    log = (
+        _auction_log(table, found, index, auction.paid)
+        if auction
+        else _bandit_log(table, found, index)
+    )
+    log.notes[:0] = notes
+    return log
+
+
+def _names_arms(table: InputTable, index: ProblemIndex) -> bool:
+    """Whether a column such as `item` holds arms, and not products."""
+    columns = filter(None, map(table.find, _BANDIT_ROLES[0].headers))
+    return any(index.arm_numbers.keys() & set(_arm_names(column, index)) for column in columns)
+
+
+def _sales_log(table: InputTable, index: ProblemIndex, options: ReadingOptions) -> BanditLog:
+    """An export of sales. Only a round at an arm's very prices can be replayed."""
+    problem, probability = index.problem, _BANDIT_ROLES[1]
+    log = past_sales.read_sales(table, index.scenario, options, [probability])
+    history, outcomes = log.history, list(past_outcomes(problem, log.past))
+    moves = past_sales.log_moves(problem, log.past, outcomes)
+    arms = np.array([-1 if moves[o.entries].any() else o.arm for o in outcomes], dtype=np.int64)
+    first = np.array([outcome.entries[0] for outcome in outcomes], dtype=np.int64)
+    shown = [
+        tuple(log.past.product[o.entries]) + tuple(log.past.price[o.entries]) for o in outcomes
+    ]
+    if len(missing := np.setdiff1d(np.arange(len(problem.arms)), arms)):
+        raise history.error(
+            f"no round shows the prices of {problem.arms[missing[0]]!r} ({len(missing):,} of the "
+            "arms are missing), so it cannot be replayed. Drop those arms, or fit a scenario to "
+            "the log with `bwkopt calibrate` and compare policies with `bwkopt run`."
+        )
+    probabilities = np.full(len(arms), 1 / len(set(shown)))
+    if is_stated := "probability" in history:
+        lines = log.rows.row.to_numpy()[first]
+        if len(log.rows) != len(history) or (lines < 0).any():
+            raise history.error("its rows are added up, so their probabilities cannot be used.")
+        probabilities = _probabilities(
+            history.table, history.columns["probability"], history.problems
+        )[lines]
+        history.check()
+    notes = closing_warnings(history, SALES_LAYOUT) + _log_warnings(
+        arms, None if is_stated else shown
+    )
+    return BanditLog(
+        index,
+        arms,
+        [dict(past_sales.quantities(problem, o)) for o in outcomes],
+        probabilities,
+        notes,
+    )
+
+
+def _probabilities(table: InputTable, column: InputColumn, errors: list[str]) -> Floats:
+    probabilities = table.numbers(column, errors)
+    outside = (probabilities <= 0) | (probabilities > 1)
+    errors += table.cell_errors(column, outside, "is not a probability above 0. Correct it.")
+    return probabilities
+
+
+def _log_warnings(arms: Ints, uniform: Sequence[Hashable] | None) -> list[str]:
+    """`uniform` is what each row shows, where the log is taken to be uniformly random."""
+    warnings = []
+    if foreign := int((arms < 0).sum()):
+        warnings.append(f"{foreign:,} rows show arms that the scenario does not have.")
+    if uniform and stats.chisquare(list(Counter(uniform).values())).pvalue < 1e-3:
+        warnings.append(
+            "The log has no probabilities and is taken for uniformly random, but its arms are not "
+            "equally common. The result may be biased: name them with --column probability=HEADER."
+        )
+    return warnings
 
 
 def _outcome_roles(index: ProblemIndex) -> list[Role]:
@@ -224,19 +293,11 @@ def _bandit_log(table: InputTable, found: dict[str, InputColumn], index: Problem
         )
     probabilities = np.full(len(table), 1 / len(set(names)))
     if stated:
-        probabilities = table.numbers(stated, errors)
-        outside = (probabilities <= 0) | (probabilities > 1)
-        errors += table.cell_errors(stated, outside, "is not a probability above 0. Correct it.")
+        probabilities = _probabilities(table, stated, errors)
     if not found:
         errors.append(f"{table.file}: it has no outcomes. Name them with --column sales=HEADER.")
     outcomes, warnings = _outcomes(table, found, arms, index, errors)
-    if foreign := int((arms < 0).sum()):
-        warnings.append(f"{foreign:,} rows show arms that the scenario does not have.")
-    if not stated and stats.chisquare(list(Counter(names).values())).pvalue < 1e-3:
-        warnings.append(
-            "The log has no probabilities and is taken for uniformly random, but its arms are not "
-            "equally common. The result may be biased: name them with --column probability=HEADER."
-        )
+    warnings += _log_warnings(arms, None if stated else names)
     return BanditLog(index, arms, outcomes, probabilities, warnings)
 
 

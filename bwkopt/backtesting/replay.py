@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -105,6 +105,7 @@ def backtest(
     runs: int = 10,
     seed: int = 0,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | Sequence[str] = (),
     progress: bool = False,
 ) -> Backtest:
     """Replay a log of past rounds, to estimate what policies would have earned within the budgets.
@@ -116,7 +117,7 @@ def backtest(
     scenario : Scenario, str or path
         A scenario without segments. It needs no demand figures.
     log : path, DataFrame or list of dicts
-        The past rounds. A file is CSV, TSV or XLSX.
+        The past rounds, by arm or as an export of sales that `calibrate` takes.
     policies : policy or list of policies, optional
         As `run` takes them. The default is `auto`.
     runs : int, default 10
@@ -125,6 +126,8 @@ def backtest(
         Fixes every figure.
     columns : mapping of str to str, optional
         The header for any role that is not recognised, as in `{"arm": "sku"}`.
+    where : mapping or sequence of str, optional
+        The rows to keep, as for `calibrate`.
     progress : bool, default False
         Whether to show a progress bar.
 
@@ -155,7 +158,7 @@ def backtest(
     specs = parse_policies(DEFAULT_POLICY if policies is None else policies, index.scenario)
     for spec in specs.values():
         require_suited(spec, index.scenario)
-    past = read_log(log, index, columns or {})
+    past = read_log(log, index, columns, where)
     index, notes = _fitted(index, past)
     rows = []
     with warnings.catch_warnings():  # The notes say once what each replay would repeat.

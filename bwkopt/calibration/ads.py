@@ -4,21 +4,25 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from bwkopt.calibration import estimation
-from bwkopt.calibration.drafts import HistoryKind, ScenarioDraft, percent, rounded
-from bwkopt.calibration.history import History
+from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.arrays import Floats
 from bwkopt.core.scenario import Source
+from bwkopt.histories.currencies import CURRENCY_ROLE
+from bwkopt.histories.history import History
+from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import AD, CLICKS, Role
 
 ROLES = (
-    Role("ad", AD),
-    Role("click", CLICKS),
-    Role("count", "impressions views", False),
-    Role("cost_per_click", "cpc avg_cpc", False),
+    Role("ad", AD, holds="names", weak="campaign_name ad_group ad_set_name keyword"),
+    Role("click", CLICKS, holds="units", weak="link_clicks"),
+    Role("count", "impressions impr views", False, "units"),
+    Role("spend", "cost amount_spent spent", False, "money"),
+    Role("cost_per_click", "cpc avg_cpc average_cpc", False, "money"),
+    CURRENCY_ROLE,
 )
 MAX_ADS = 200
 
@@ -26,47 +30,51 @@ MAX_ADS = 200
 def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit each ad's click rate, and assume a budget for it."""
     groups, counts = history.groups("ad", options.only), history.counts("count")
-    clicks, fees = history.successes("click", counts), np.ones(len(history))
-    if priced := "cost_per_click" in history:
-        fees = history.amounts("cost_per_click", required=False)
-        unpaid = (clicks > 0) & ((fees == 0) | history.columns["cost_per_click"].empty())
-        history.refuse("cost_per_click", unpaid, "earns nothing. Give what a click costs.")
+    clicks = history.successes("click", counts)
+    priced = history.first("spend", "cost_per_click")
+    paid = clicks if priced is None else _paid(history, priced, clicks)
     history.check()
     if not options.only:
         groups = history.largest(groups, counts, MAX_ADS, "ads that were shown most")
-    clicked, shown = (
-        np.array([x[rows].sum() for rows in groups.values()]) for x in (clicks, counts)
+    clicked, shown, spent = (
+        np.array([x[rows].sum() for rows in groups.values()]) for x in (clicks, counts, paid)
     )
     if not clicked.any():
         raise history.error("no ad was ever clicked. Check the column of clicks.")
-    posterior = stats.beta(*estimation.rate_posterior(clicked, shown))
+    hits, misses = estimation.rate_posterior(clicked, shown)
+    rates, errors = hits / (hits + misses), np.sqrt(np.log1p(misses / hits / (hits + misses + 1)))
+    fees = np.where(clicked > 0, spent / np.maximum(clicked, 1), spent.sum() / clicked.sum())
     horizon, share = options.rounds(shown.sum()), options.budget_share or min(3 / len(groups), 0.6)
     # The same for every ad, so that a budget gives no click rate away.
     affordable = math.ceil(share * horizon * clicked.sum() / shown.sum())
     rows = [
         {
             "name": name,
-            "cost_per_click": (fee := _fee(fees[rows], fees)),
+            "cost_per_click": fee,
             "budget": rounded(affordable * fee, 12),
             "click_rate": rounded(rate),
+            "click_rate_error": rounded(error, 3),
         }
-        for (name, rows), rate in zip(groups.items(), posterior.mean(), strict=True)
+        for name, fee, rate, error in zip(groups, map(rounded, fees), rates, errors, strict=True)
     ]
-    low, high = posterior.interval(0.95)
+    low, high = (special.betaincinv(hits, misses, share) for share in (0.025, 0.975))
     estimates = {"ad": list(groups), "impressions": shown, "clicks": clicked}
     return ScenarioDraft(
         {"kind": "ads", "horizon": horizon},
         {"advertisers": rows},
-        _sources(clicked.sum(), shown.sum(), priced, share),
-        pd.DataFrame(estimates | {"click_rate": posterior.mean(), "low": low, "high": high}),
+        _sources(clicked.sum(), shown.sum(), bool(priced), share),
+        pd.DataFrame(estimates | {"click_rate": rates, "low": low, "high": high}),
+        Revenue(spent.sum(), fees * rates @ shown, "revenue" if priced else "clicks", shown.sum()),
         estimation.rate_errors(clicked, shown, estimation.shrunk_rates),
     )
 
 
-def _fee(own: Floats, everyone_s: Floats) -> float:
-    """An ad's median cost per click, or that of all ads if it has none above 0."""
-    fees = own if (own > 0).any() else everyone_s
-    return rounded(np.median(fees[fees > 0]))
+def _paid(history: History, role: str, clicks: Floats) -> Floats:
+    """What each row's clicks cost together."""
+    amounts = history.amounts(role, required=False)
+    unpaid = (clicks > 0) & ((amounts == 0) | history.columns[role].empty())
+    history.refuse(role, unpaid, "earns nothing. Give what the clicks cost.")
+    return np.nan_to_num(amounts) * (clicks if role == "cost_per_click" else clicks > 0)
 
 
 def _sources(clicks: float, impressions: float, priced: bool, share: float) -> list[Source]:
@@ -77,11 +85,13 @@ def _sources(clicks: float, impressions: float, priced: bool, share: float) -> l
     budgets = f"Each pays for {percent(share)} of the clicks that an average ad would get in all."
     return [
         Source("click_rate", "fitted", rates),
-        Source("cost_per_click", "measured", "Each ad's median, or all ads' where it has none.")
+        Source("cost_per_click", "measured", "Each ad's mean over its clicks, or else all ads'.")
         if priced
         else Source("cost_per_click", "assumed", "1 for every ad, so that revenue counts clicks."),
         Source("budgets", "assumed", budgets),
     ]
 
 
-ADS = HistoryKind(ROLES, ("only", "horizon"), draft)
+ADS = HistoryKind(
+    HistoryLayout(ROLES, r"\b(device|network|position)\b"), ("only", "horizon"), draft
+)

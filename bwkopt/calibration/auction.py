@@ -2,23 +2,25 @@
 
 import numpy as np
 import pandas as pd
-from statsmodels.duration.survfunc import SurvfuncRight
 
 from bwkopt.calibration import estimation
-from bwkopt.calibration.drafts import HistoryKind, ScenarioDraft, percent, rounded
-from bwkopt.calibration.history import History, listed
+from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.arrays import Flags, Floats
 from bwkopt.core.scenario import Source
+from bwkopt.histories.currencies import CURRENCY_ROLE
+from bwkopt.histories.history import History, listed
+from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import CLICKS, MARKET_PRICE, Role
 
 ROLES = (
-    Role("price", MARKET_PRICE),
+    Role("price", MARKET_PRICE, holds="money"),
     Role("click", CLICKS, False),
-    Role("count", "impressions auctions", False),
+    Role("count", "impressions auctions", False, "units"),
     Role("won", "win wins", False),
     Role("bid", "bid_price our_bid", False),
-    Role("campaign", "campaign_id", False),
+    Role("campaign", "campaign_id", False, "names"),
+    CURRENCY_ROLE,
 )
 AD, MARKET = "ad", "market"
 PRICE_BINS, CLICK_BANDS = 400, 6
@@ -61,6 +63,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
         {"histograms": histogram},
         _sources(bool(seen.all()), share),
         pd.DataFrame({"bid": bids, "win_rate": wins, "cost_per_auction": paid[reach]}),
+        Revenue(float(prices @ won), _fitted_spend(history, values, paid, counts), "spend"),
     )
     if "won" not in history and (free := counts[prices == 0].sum() / counts.sum()) > 0.05:
         result.warnings.append(
@@ -70,6 +73,14 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     if clicks is not None:
         _add_clicks(result, prices[won > 0], clicks[won > 0], won[won > 0])
     return result
+
+
+def _fitted_spend(history: History, values: Floats, paid: Floats, counts: Floats) -> float:
+    """What the history's bids would pay, where `paid` is the cost of a bid of each value."""
+    if "bid" not in history or "won" not in history:
+        return float(paid[-1] * counts.sum())
+    reach = np.searchsorted(values, history.amounts("bid"), side="right")
+    return float(np.append(0.0, paid)[reach] @ counts)
 
 
 def _chosen(history: History, options: CalibrationOptions) -> Flags:
@@ -112,6 +123,8 @@ def _market(prices: Floats, seen: Flags, counts: Floats) -> tuple[Floats, Floats
     if seen.all():
         values, index = np.unique(prices, return_inverse=True)
         return values, estimation.totals(index, counts), 0.0
+    from statsmodels.duration.survfunc import SurvfuncRight  # It is slow to import.
+
     used = counts > 0
     curve = SurvfuncRight(prices[used], seen[used], freq_weights=counts[used])
     weights = -np.diff(curve.surv_prob, prepend=1.0) * counts.sum()
@@ -148,4 +161,4 @@ def _sources(all_seen: bool, share: float) -> list[Source]:
     ]
 
 
-AUCTION = HistoryKind(ROLES, ("only", "levels", "horizon"), draft)
+AUCTION = HistoryKind(HistoryLayout(ROLES), ("only", "levels", "horizon"), draft)

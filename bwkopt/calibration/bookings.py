@@ -1,42 +1,27 @@
 """A hotel's nights as a pricing scenario with segments, from an export of its bookings."""
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
 
-from bwkopt.calibration.drafts import HistoryKind, Rows, ScenarioDraft, percent, rounded
-from bwkopt.calibration.history import History
+from bwkopt.calibration.drafts import HistoryKind, Revenue, Rows, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
-from bwkopt.core.arrays import Flags, Floats, Ints
+from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.scenario import Source
-from bwkopt.tables.roles import Role
+from bwkopt.histories.history import History
+from bwkopt.histories.stays import BOOKINGS_LAYOUT, read_stays
 
-ROLES = (
-    Role("arrival", "arrival_date check_in check_in_date"),
-    Role("rate", "adr daily_rate nightly_rate room_rate price_per_night", False),
-    Role("total", "total_price total_amount room_revenue revenue", False),
-    Role("nights", "length_of_stay los", False),
-    Role("departure", "departure_date check_out check_out_date", False),
-    Role("week_nights", "stays_in_week_nights", False),
-    Role("weekend_nights", "stays_in_weekend_nights", False),
-    Role("lead_time", "lead_days days_ahead", False),
-    Role("booked", "booking_date booked_on booked_at reservation_date created_at", False),
-    Role("cancelled", "canceled is_cancelled is_canceled", False),
-    Role("status", "reservation_status booking_status", False),
-)
 BANDS = ("low", "middle", "high")
 PERIODS = 5
 SHORT_STAY = 3
-LONGEST_STAY = 3660
 BUSY_SHARE = 0.8
 """The share of rounds that bring a request."""
 
 
 def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Group the stays into segments, and fit each segment's price and arrival rates."""
-    stays = _stays(history)
+    stays = read_stays(history)
     first, nights = _window(stays, options)
     dates = [str(np.datetime64(first + night, "D")) for night in range(nights)]
     stays = _within(stays, first, nights)
@@ -57,6 +42,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     else:
         for row, requests in zip(tables["segments"], segments.requests, strict=True):
             row["probability"] = rounded(requests / horizon)
+    prices = np.array([offer["price"] for offer in tables["offers"]])
     return ScenarioDraft(
         {"kind": "pricing", "horizon": horizon, "demand": "certain"},
         tables,
@@ -64,78 +50,8 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
         pd.DataFrame(
             {"night": dates, "rooms_sold": occupied, "mean_rate": revenue / np.maximum(occupied, 1)}
         ),
+        Revenue(revenue.sum(), prices @ segments.requests, rounds=horizon),
     )
-
-
-def _stays(history: History) -> pd.DataFrame:
-    """The stays that were kept and paid for, with days counted from 1970."""
-    arrival = history.dates("arrival")
-    nights = _lengths(history, arrival)
-    columns = {"nights": nights, "rate": _rates(history, nights)}
-    if "lead_time" in history:
-        columns["lead"] = history.amounts("lead_time")
-    elif "booked" in history:
-        columns["lead"] = (arrival - history.dates("booked")) / np.timedelta64(1, "D")
-        history.refuse("booked", columns["lead"] < 0, "is after the arrival. Correct the row.")
-    cancelled = _cancelled(history)
-    history.check()
-    stays = pd.DataFrame({"arrival": arrival.astype(np.int64), **columns})
-    stays["nights"] = stays.nights.astype(np.int64)
-    reasons = {
-        "were cancelled": cancelled,
-        "have no night": (stays.nights == 0).to_numpy(),
-        "have no rate above 0": (stays.rate <= 0).to_numpy(),
-    }
-    kept, counts = np.ones(len(stays), dtype=bool), []
-    for reason, rows in reasons.items():
-        counts += [f"{count:,} that {reason}"] if (count := (kept & rows).sum()) else []
-        kept &= ~rows
-    if not kept.any():
-        raise history.error(f"no booking is left, without {', '.join(counts)}. Check the columns.")
-    if counts:
-        history.warnings.append(f"{history.table.file}: bookings left out: {', '.join(counts)}.")
-    return stays[kept]
-
-
-def _lengths(history: History, arrival: np.ndarray) -> Floats:
-    if "nights" in history:
-        role, nights = "nights", history.counts("nights")
-    elif "departure" in history:
-        role, nights = "departure", (history.dates("departure") - arrival) / np.timedelta64(1, "D")
-        history.refuse(role, nights < 0, "is before the arrival. Correct the row.")
-    elif "week_nights" in history and "weekend_nights" in history:
-        role, nights = (
-            "week_nights",
-            history.counts("week_nights") + history.counts("weekend_nights"),
-        )
-    else:
-        raise history.error(
-            "no column is known to give the length of a stay. Name one with "
-            "--column nights=HEADER or --column departure=HEADER."
-        )
-    history.refuse(role, nights > LONGEST_STAY, "makes a stay of over ten years. Correct the row.")
-    return nights
-
-
-def _rates(history: History, nights: Floats) -> Floats:
-    if "rate" in history:
-        return history.numbers("rate")
-    if "total" in history:
-        return history.numbers("total") / np.maximum(nights, 1)
-    raise history.error(
-        "no column is known to give the price. Name a night's with --column rate=HEADER, or the "
-        "whole stay's with --column total=HEADER."
-    )
-
-
-def _cancelled(history: History) -> Flags:
-    if "cancelled" in history:
-        return history.counts("cancelled") > 0
-    if "status" not in history:
-        return np.zeros(len(history), dtype=bool)
-    column = history.columns["status"]
-    lapsed = [bool(re.match(r"cancel|no.?show", label, re.IGNORECASE)) for label in column.labels]
-    return np.array(lapsed)[column.codes]
 
 
 def _by_night(stays: pd.DataFrame, weights: Floats | None, first: int, nights: int) -> Floats:
@@ -231,4 +147,4 @@ def _sources(stays: int, timed: bool, rooms: int, share: float) -> list[Source]:
     ]
 
 
-BOOKINGS = HistoryKind(ROLES, ("start", "nights"), draft)
+BOOKINGS = HistoryKind(BOOKINGS_LAYOUT, ("start", "nights"), draft)

@@ -2,16 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from bwkopt.calibration.history import History
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.scenario import Source
-from bwkopt.tables.roles import Role
+from bwkopt.histories.history import History
+from bwkopt.histories.reading import HistoryLayout
+
+if TYPE_CHECKING:
+    from bwkopt.calibration.curves import Curve
 
 Rows = list[dict[str, Any]]
+
+
+class Revenue(NamedTuple):
+    """What the history earned, and what the fit earns at its prices and in its rounds."""
+
+    history: float
+    fitted: float
+    name: str = "revenue"
+    """What is counted, where a history has no revenue: clicks, say."""
+    rounds: float | None = None
+    """The scenario's rounds that the history stands for, where its products do not say."""
 
 
 @dataclass
@@ -24,16 +38,21 @@ class ScenarioDraft:
     """What goes into a CSV file each."""
     sources: list[Source]
     estimates: pd.DataFrame
+    revenue: Revenue
     held_out_errors: tuple[float, float] | None = None
     """The fit's error on held-out rows, and that of a plain average."""
     warnings: list[str] = field(default_factory=list)
+    """Those about the fit, which the scenario keeps."""
+    curves: Sequence["Curve"] = ()
+    holds_out_latest: bool = False
+    """Whether the held-out rows are the latest periods, and not a random fifth."""
 
 
 @dataclass(frozen=True)
 class HistoryKind:
     """A kind of history: its columns, its options and the function that fits it."""
 
-    roles: Sequence[Role]
+    layout: HistoryLayout
     options: Sequence[str]
     """The fields of `CalibrationOptions` that apply, beside `budget_share`."""
     draft: Callable[[History, CalibrationOptions], ScenarioDraft]

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bwkopt.core.arrays import Flags, Floats, Ints
 
 HELD_OUT = 0.2
 _STRENGTHS = 200
-Z95 = float(stats.norm.ppf(0.975))
+Z95 = float(special.ndtri(0.975))
 
 
 def held_out_rows(count: int) -> Flags:

@@ -8,11 +8,13 @@ from typing import Any
 from bwkopt import checks
 from bwkopt.core import limits
 from bwkopt.errors import InputError, collecting
+from bwkopt.histories.sales.shaping import checked_period
 
 MAX_LEVELS = 100
 MAX_NIGHTS = 62
 USUAL_ROUNDS = 100_000
 """The longest horizon that is chosen when none is given."""
+_FLAGS = {"controls": "control", "pool": "no-pool", "allow_rising": "allow-rising"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class CalibrationOptions:
     budget_share: float | None = None
     start: date | None = None
     nights: int | None = None
+    period: str | None = None
+    pool: bool = True
+    allow_rising: bool = False
 
     @classmethod
     def checked(
@@ -37,6 +42,9 @@ class CalibrationOptions:
         budget_share: float | None,
         start: str | date | None,
         nights: int | None,
+        period: str | None,
+        pool: bool,
+        allow_rising: bool,
     ) -> "CalibrationOptions":
         """Make options from a user's arguments, or raise `InputError` for all bad ones."""
         errors: list[str] = []
@@ -56,19 +64,27 @@ class CalibrationOptions:
             given["start"] = None if start is None else date.fromisoformat(str(start).split(" ")[0])
         except ValueError:
             errors.append(f"--start: {start!r} is not a date. Write one such as 2024-07-31.")
+        with collecting(errors):
+            given["period"] = checked_period(period)
         if errors:
             raise InputError(*errors)
-        return cls(_names(controls), _names(only), **given)
+        return cls(
+            _names(controls),
+            _names(only),
+            **given,
+            pool=bool(pool),
+            allow_rising=bool(allow_rising),
+        )
 
     def require_only(self, allowed: Collection[str], kind: str) -> None:
         """Raise `InputError` for each option given that does not apply to `kind`."""
-        given = [field.name for field in fields(self) if getattr(self, field.name)]
+        given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
         if idle := [name for name in given if name not in {*allowed, "budget_share"}]:
-            flags = [name.replace("controls", "control") for name in idle]
+            flags = [_FLAGS.get(name, name) for name in idle]
             raise InputError(*(f"--{flag} does not apply to {kind}. Drop it." for flag in flags))
 
     def rounds(self, observed: float) -> int:
-        """The horizon that was asked for, or else one as long as the history."""
+        """The horizon that was asked for, or else one of the rounds `observed`."""
         return int(self.horizon or max(min(round(observed), USUAL_ROUNDS), 1))
 
 

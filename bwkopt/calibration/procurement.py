@@ -6,22 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.genmod.families import Binomial
-from statsmodels.genmod.generalized_linear_model import GLM
 
 from bwkopt.calibration import estimation
-from bwkopt.calibration.drafts import HistoryKind, ScenarioDraft, percent, rounded
-from bwkopt.calibration.history import History
+from bwkopt.calibration.curve_summary import STEADY_PRICES
+from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
-from bwkopt.calibration.sales import STEADY_PRICES
 from bwkopt.core.arrays import Floats
 from bwkopt.core.scenario import Source
+from bwkopt.histories.currencies import CURRENCY_ROLE
+from bwkopt.histories.history import History
+from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import Role
 
 ROLES = (
-    Role("price", "offer offered_price price_offered offer_price incentive wage payment amount"),
+    Role(
+        "price",
+        "offer offered_price price_offered offer_price incentive wage payment amount",
+        holds="money",
+    ),
     Role("accepted", "accept accepts acceptances taken outcome"),
-    Role("count", "offers", False),
+    Role("count", "offers", False, "units"),
+    CURRENCY_ROLE,
 )
 PRICE_BINS = 2000
 
@@ -54,6 +59,9 @@ class AcceptanceCurve:
 
 def fit_curve(prices: Floats, accepted: Floats, offers: Floats) -> AcceptanceCurve:
     """Fit a logistic curve in the price and one in its logarithm, and return the better."""
+    from statsmodels.genmod.families import Binomial  # It is slow to import.
+    from statsmodels.genmod.generalized_linear_model import GLM
+
     unit = prices.max()
     shift = 0.0 if prices.min() > 0 else prices[prices > 0].min() / unit / 10
     # Half an acceptance and half a refusal, spread over the prices, keep a clean split finite.
@@ -97,6 +105,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
         {"offers": rows},
         _sources(curve, counts.sum(), share),
         pd.DataFrame(rows).assign(elasticity=elasticity, low=low, high=high),
+        Revenue(accepted.sum(), float(curve.at(centres) @ offers), "purchases", offers.sum()),
         estimation.rate_errors(
             accepted, offers, lambda *kept: fit_curve(centres, *kept).at(centres)
         ),
@@ -126,4 +135,4 @@ def _warnings(curve: AcceptanceCurve, prices: Floats) -> list[str]:
     return warnings
 
 
-PROCUREMENT = HistoryKind(ROLES, ("levels", "horizon"), draft)
+PROCUREMENT = HistoryKind(HistoryLayout(ROLES), ("levels", "horizon"), draft)

@@ -1,17 +1,20 @@
-"""Pricing, shelf and perishable scenarios from a history of sales. A row is one round's sales."""
+"""Pricing, shelf and perishable scenarios from a history of sales."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bwkopt.calibration import sales
-from bwkopt.calibration.drafts import HistoryKind, Rows, ScenarioDraft, percent, rounded
-from bwkopt.calibration.estimation import Z95
-from bwkopt.calibration.history import History
+from bwkopt.calibration import curve_summary, products
+from bwkopt.calibration.curves import Curve, fit_curves
+from bwkopt.calibration.drafts import HistoryKind, Revenue, Rows, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
-from bwkopt.calibration.sales import Controls, Product
 from bwkopt.core.scenario import Source
+from bwkopt.histories.history import History
+from bwkopt.histories.sales.periods import DAYS
+from bwkopt.histories.sales.roles import LOSS_RATE
+from bwkopt.histories.sales.shaping import SALES_LAYOUT, Sales
 
 USUAL_ARMS = 2500
 """The most arms to aim for. Products get fewer prices and unit options to stay under it."""
@@ -23,45 +26,43 @@ _OPTION_COUNTS = ((5, 3), (3, 3), (3, 2), (3, 1), (2, 1))
 
 def pricing(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit a pricing scenario in which each product has a stock of its own."""
-    products, controls = sales.fit_products(history, options, MAX_PRICED)
+    sales, curves = _fitted(history, options, MAX_PRICED)
     levels, share = options.levels or 5, options.budget_share or 0.8
-    together = math.prod(len(p.price_levels(levels)) for p in products) <= USUAL_ARMS
-    rounds_per_period = 1 if together else len(products)
-    draft = _draft("pricing", products, controls, options, levels, rounds_per_period)
+    together = math.prod(len(products.price_levels(p, levels)) for p in curves) <= USUAL_ARMS
+    rounds_per_period = 1 if together else len(curves)
+    draft = _draft("pricing", sales, curves, options, levels, rounds_per_period)
     periods = draft.fields["horizon"] / rounds_per_period
     # In a CSV file, each product's stock would need a column of its own.
     rows = draft.fields["products"] = draft.tables.pop("products")
-    for row, product in zip(rows, products, strict=True):
-        row["uses"] = {product.name: 1}
-        if not product.is_binary:
-            row["max_demand"] = rounded(np.quantile(product.units[product.units > 0], 0.99), 2)
+    for row, curve in zip(rows, curves, strict=True):
+        row["uses"] = {curve.name: 1}
+        if not products.is_binary(curve):
+            row["max_demand"] = rounded(np.quantile(curve.rates[curve.rates > 0], 0.99), 2)
     draft.tables["resources"] = [
-        {"name": product.name, "budget": _supply(product, periods, share)} for product in products
+        {"name": curve.name, "budget": _supply(curve, periods, share)} for curve in curves
     ]
     if together:
         draft.fields["post"] = "all"
     else:
         # Mixes of prices would be too many, and separate stocks do not need them.
         probability = math.floor(1e9 / rounds_per_period) / 1e9
-        draft.tables["segments"] = [{"name": p.name, "probability": probability} for p in products]
+        draft.tables["segments"] = [{"name": p.name, "probability": probability} for p in curves]
         for row in rows:
             row["segment"] = row["name"]
-        note = "A round is one period of one product, which is drawn at random."
-        draft.sources.append(Source("segments", "assumed", note))
     draft.sources.append(_assumed_supply("stocks", share))
     return draft
 
 
 def shelf(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit a shelf scenario, with assumed unit options, supplies and capacity."""
-    products, controls = sales.fit_products(history, options, MAX_STOCKED)
-    levels, sizes = _option_counts(len(products), options)
+    sales, curves = _fitted(history, options, MAX_STOCKED)
+    levels, sizes = _option_counts(len(curves), options)
     share = options.budget_share or 0.5
-    draft = _draft("shelf", products, controls, options, levels)
+    draft = _draft("shelf", sales, curves, options, levels)
     rows = draft.tables["products"]
-    for row, product in zip(rows, products, strict=True):
-        row["units"] = _unit_options(product, sizes, 0.5, 0.9)
-        row["supply"] = _supply(product, draft.fields["horizon"], share)
+    for row, curve in zip(rows, curves, strict=True):
+        row["units"] = _unit_options(curve, sizes, 0.5, 0.9)
+        row["supply"] = _supply(curve, draft.fields["horizon"], share)
     largest = [max(row["units"]) for row in rows]
     draft.fields["capacity"] = max(rounded(0.7 * sum(largest), 2), *largest)
     note = (
@@ -74,91 +75,101 @@ def shelf(history: History, options: CalibrationOptions) -> ScenarioDraft:
 
 def perishable(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit a perishable scenario, with assumed unit options and a purchasing budget."""
-    products, controls = sales.fit_products(history, options, MAX_STOCKED)
-    levels, sizes = _option_counts(len(products), options)
+    sales, curves = _fitted(history, options, MAX_STOCKED)
+    levels, sizes = _option_counts(len(curves), options)
     share, spent = options.budget_share or 0.5, 0.0
-    draft = _draft("perishable", products, controls, options, levels)
-    for row, product in zip(draft.tables["products"], products, strict=True):
-        cost = row.setdefault("cost", rounded(product.usual_price / 2))
-        row["units"] = _unit_options(product, sizes, 0.2, 0.7)
+    draft = _draft("perishable", sales, curves, options, levels)
+    for row, curve in zip(draft.tables["products"], curves, strict=True):
+        cost = row.setdefault("cost", rounded(curve.rows.price.median() / 2))
+        row["units"] = _unit_options(curve, sizes, 0.2, 0.7)
         row["uses"] = {"purchases": cost}
-        spent += cost * product.units.mean() * draft.fields["horizon"]
+        spent += cost * curve.mean_rate * draft.fields["horizon"]
     draft.tables["resources"] = [{"name": "purchases", "budget": rounded(share * spent, 3)}]
-    if "cost" not in history:
-        draft.sources.append(Source("cost", "assumed", "Half of the median price."))
+    if any(products.median(curve, "cost") is None for curve in curves):
+        draft.sources.append(
+            Source("cost", "assumed", "Half of the median price, where none is given.")
+        )
     sizing = "Between the 20th and the 70th percentile of a round's sales, plus what spoils."
     budget = f"{percent(share)} of the cost of what the history sold in as many rounds."
     draft.sources += [Source("units", "assumed", sizing), Source("budget", "assumed", budget)]
     return draft
 
 
+def _fitted(history: History, options: CalibrationOptions, most: int) -> tuple[Sales, list[Curve]]:
+    sales = products.chosen_sales(history, options.only, most, options.period)
+    return sales, fit_curves(sales, pool=options.pool, allow_rising=options.allow_rising)
+
+
 def _draft(
     kind: str,
-    products: list[Product],
-    controls: Controls,
+    sales: Sales,
+    curves: list[Curve],
     options: CalibrationOptions,
     levels: int,
     rounds_per_period: int = 1,
 ) -> ScenarioDraft:
     """What the three kinds share: products, their prices, and the demand at each price."""
-    horizon = options.rounds(rounds_per_period * max(len(product.prices) for product in products))
+    fields: dict[str, Any] = {
+        "kind": kind,
+        "horizon": options.rounds(rounds_per_period * sales.season),
+    }
+    fields |= {"round_length": sales.period} if sales.period in DAYS else {}
     rows: Rows = []
     offers: Rows = []
-    for product in products:
-        row: dict[str, Any] = {"name": product.name}
-        row |= {} if product.cost is None else {"cost": product.cost}
-        row |= {"loss_rate": product.loss_rate} if product.loss_rate else {}
-        rows.append(row | product.spread())
-        prices = product.price_levels(levels)
-        means = np.minimum(product.demand(prices), 1 if product.is_binary else np.inf)
+    for curve in curves:
+        cost, loss_rate = (products.median(curve, figure) for figure in ("cost", "loss_rate"))
+        row: dict[str, Any] = {"name": curve.name} | ({} if cost is None else {"cost": cost})
+        row |= {"loss_rate": loss_rate} if loss_rate else {}
+        fit = products.fit_fields(curve, rounds_per_period * sales.rounds)
+        rows.append(row | products.spread(curve) | {"fit": fit})
+        prices = products.price_levels(curve, levels)
+        means = np.minimum(curve.demand(prices), 1 if products.is_binary(curve) else np.inf)
         offers += [
-            {"product": product.name, "price": float(price), "mean_demand": rounded(mean)}
+            {"product": curve.name, "price": float(price), "mean_demand": rounded(mean)}
             for price, mean in zip(prices, means, strict=True)
         ]
+    length = _round_source(sales, fields["horizon"] / rounds_per_period, rounds_per_period > 1)
     return ScenarioDraft(
-        {"kind": kind, "horizon": horizon},
+        fields,
         {"products": rows, "offers": offers},
-        _sources(products, controls),
-        sales.estimates(products),
-        sales.held_out_errors(products),
-        sales.fit_warnings(products),
+        [*curve_summary.sources(sales, curves, options), length],
+        curve_summary.estimates(curves, options.allow_rising),
+        Revenue(sales.revenue, sum(float(curve.fitted @ curve.rows.price) for curve in curves)),
+        curve_summary.held_out_errors(curves),
+        curve_summary.fit_warnings(sales, curves, options),
+        curves,
+        holds_out_latest="period" in sales.rows,
     )
 
 
-def _sources(products: list[Product], controls: Controls) -> list[Source]:
-    sources = [Source("prices", "measured", "Prices that were charged.")]
-    if products[0].cost is not None:
-        sources.append(Source("cost", "measured", "Each product's median cost."))
-    if any(product.loss_rate for product in products):
-        sources.append(Source("loss_rate", "measured", "Each product's median loss rate."))
-    note = "A curve of constant elasticity for each product, by Poisson regression"
-    note += f", with controls for {controls}." if str(controls) else ", with no controls."
-    estimated = [p for p in products if not np.isnan(p.elasticity)]
-    if 0 < len(estimated) <= MAX_STOCKED:
-        each = [f"{p.name} {p.elasticity:.2f} ± {Z95 * p.standard_error:.2f}" for p in estimated]
-        note += f" Elasticities, with 95% intervals: {'; '.join(each)}."
-    independence = (
-        "Rounds are independent, products do not take sales from one another, and past sales "
-        "were not cut short by empty shelves."
-    )
-    return [*sources, Source("demand", "fitted", note), Source("model", "assumed", independence)]
+def _round_source(sales: Sales, rounds: float, is_one_product: bool) -> Source:
+    owners = ["store"] * (sales.stores > 1) + ["product, drawn at random"] * is_one_product
+    length = f"one {sales.period}" if sales.period else "as long as one row of the history"
+    note = f"A round is {length}{''.join(f', for one {owner}' for owner in owners)}."
+    if sales.period:
+        periods = rounded(rounds / sales.stores, 3)
+        note += f" The horizon is {periods:,g} {sales.period}{'s' * (periods != 1)} of trade"
+        note += f" in {sales.stores:,} stores." if sales.stores > 1 else "."
+    return Source("round, horizon", "assumed", note)
 
 
-def _option_counts(products: int, options: CalibrationOptions) -> tuple[int, int]:
+def _option_counts(count: int, options: CalibrationOptions) -> tuple[int, int]:
     counts = [(options.levels or prices, sizes) for prices, sizes in _OPTION_COUNTS]
-    return next((m for m in counts if (1 + m[0] * m[1]) ** products <= USUAL_ARMS), counts[-1])
+    return next((m for m in counts if (1 + m[0] * m[1]) ** count <= USUAL_ARMS), counts[-1])
 
 
-def _unit_options(product: Product, count: int, low: float, high: float) -> list[float]:
+def _unit_options(curve: Curve, count: int, low: float, high: float) -> list[float]:
     shares = np.linspace(low, high, count) if count > 1 else [(low + high) / 2]
-    amounts = np.quantile(product.units[product.units > 0], shares) / (1 - product.loss_rate)
-    if (product.units % 1).any():
+    amounts = np.quantile(curve.rates[curve.rates > 0], shares) / (
+        1 - (products.median(curve, "loss_rate") or 0)
+    )
+    if not products.is_whole(curve):
         return sorted({rounded(amount, 2) for amount in amounts})
     return sorted({rounded(math.ceil(amount), 2) for amount in amounts})
 
 
-def _supply(product: Product, periods: float, share: float) -> float:
-    return rounded(math.ceil(share * product.units.mean() * periods), 3)
+def _supply(curve: Curve, periods: float, share: float) -> float:
+    return rounded(math.ceil(share * curve.mean_rate * periods), 3)
 
 
 def _assumed_supply(figures: str, share: float) -> Source:
@@ -166,7 +177,9 @@ def _assumed_supply(figures: str, share: float) -> Source:
     return Source(figures, "assumed", note)
 
 
-_OPTIONS = ("controls", "only", "levels", "horizon")
-PRICING = HistoryKind(sales.ROLES, _OPTIONS, pricing)
-SHELF = HistoryKind(sales.ROLES, _OPTIONS, shelf)
-PERISHABLE = HistoryKind((*sales.ROLES, sales.LOSS_RATE), _OPTIONS, perishable)
+_OPTIONS = ("controls", "only", "levels", "horizon", "period", "pool", "allow_rising")
+PRICING = HistoryKind(SALES_LAYOUT, _OPTIONS, pricing)
+SHELF = HistoryKind(SALES_LAYOUT, _OPTIONS, shelf)
+PERISHABLE = HistoryKind(
+    replace(SALES_LAYOUT, roles=(*SALES_LAYOUT.roles, LOSS_RATE)), _OPTIONS, perishable
+)

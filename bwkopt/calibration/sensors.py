@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.calibration import estimation
-from bwkopt.calibration.drafts import HistoryKind, ScenarioDraft, percent, rounded
-from bwkopt.calibration.history import History, listed
+from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.scenario import Source
+from bwkopt.histories.history import History, listed
+from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import Role
 
 ROLES = (
-    Role("sensor", "sensor_id mote mote_id node node_id device device_id"),
+    Role("sensor", "sensor_id mote mote_id node node_id device device_id", holds="names"),
     Role("value", "measurement temperature humidity reading", False),
     Role("information", "bits", False),
 )
@@ -40,6 +41,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
             histograms += estimation.histogram(name, values, np.ones(len(values)), VALUE_BINS)
         battery = math.ceil(share * horizon)
         sensors.append({"name": name, "battery": battery, "information": information})
+    fitted = sum(row["value"] * row["weight"] for row in histograms)
     batteries = f"A reading takes one unit, and each lasts for {percent(share)} of the rounds."
     return ScenarioDraft(
         {
@@ -59,6 +61,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
             {"sensor": name, "readings": len(values), "mean": values.mean(), "most": values.max()}
             for name, values in yields.items()
         ),
+        Revenue(sum(map(np.sum, yields.values())), fitted, "information"),
         _errors(list(yields.values())),
     )
 
@@ -67,7 +70,7 @@ def _information(
     history: History, groups: dict[str, Ints]
 ) -> tuple[dict[str, Floats], list[Source]]:
     """What each of a sensor's readings yields: as given, or else the bits that its change takes."""
-    if "information" in history:
+    if history.first("information", "value") == "information":
         given = history.amounts("information")
         history.check()
         source = Source("information", "measured", "As the history gives it.")
@@ -103,4 +106,4 @@ def _errors(yields: list[Floats]) -> tuple[float, float] | None:
     )
 
 
-SENSORS = HistoryKind(ROLES, ("only", "horizon"), draft)
+SENSORS = HistoryKind(HistoryLayout(ROLES), ("only", "horizon"), draft)

@@ -3,6 +3,7 @@
 import os
 import re
 import textwrap
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -22,13 +23,22 @@ _WIDTH = 96
 
 
 def write_scenario(
-    draft: ScenarioDraft, folder: Path, *, force: bool, keep: Path | None = None
+    draft: ScenarioDraft,
+    folder: Path,
+    *,
+    force: bool,
+    keep: Path | None = None,
+    beside: Mapping[str, str] | None = None,
 ) -> Path:
-    """Write a valid scenario or nothing. Even `force` never replaces the file `keep`."""
+    """Write a valid scenario or nothing. Even `force` never replaces the file `keep`.
+
+    `beside` holds other files for the folder, by name.
+    """
     head = {"format": FORMAT, **draft.fields}
     sources = {"sources": [asdict(source) for source in draft.sources]}
     from_document({"name": "the calibrated scenario"} | head | draft.tables | sources)
     texts = {folder / f"{key}.csv": _csv(rows) for key, rows in draft.tables.items()}
+    texts |= {folder / name: text for name, text in (beside or {}).items()}
     # The main file comes last, so that a write that is cut short leaves no scenario.
     texts[folder / MAIN_FILE] = _toml(head | {key: f"{key}.csv" for key in draft.tables} | sources)
     taken = [path for path in texts if os.path.lexists(path)]
@@ -62,7 +72,7 @@ def _tidy(value: Any) -> Any:
 
 
 def _toml(document: dict[str, Any]) -> str:
-    text = tomli_w.dumps({key: _tidy(value) for key, value in document.items()}, indent=2)
+    text = tomli_w.dumps({k: _tidy(v) for k, v in document.items() if v != {}}, indent=2)
     return re.sub(rf'(?m)^(description|note) = "(.{{{_WIDTH - 16},}})"$', _folded, text)
 
 

@@ -17,19 +17,21 @@ if TYPE_CHECKING:
 
 def backtest(
     scenario: options.ScenarioName,
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or XLSX file.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A table, which may be compressed.")],
     policies: Policies = None,
     runs: Annotated[int, typer.Option(metavar="N", help="Replays, and resampled replays.")] = 10,
     seed: options.Seed = 0,
     column: Annotated[
         list[str] | None, typer.Option(metavar="ROLE=HEADER", help="Name a column: arm=sku.")
     ] = None,
+    where: options.Where = None,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     sheet: live.SheetName = None,
     encoding: live.Encoding = None,
     delimiter: live.Delimiter = None,
     decimal: live.Decimal = None,
+    date_order: options.DateOrder = None,
     header_row: live.HeaderRow = None,
     json: options.Json = False,
 ) -> None:
@@ -39,11 +41,12 @@ def backtest(
     columns = dict(options.column_pairs(column, "arm=sku"))
     result = bwkopt.backtest(
         options.load_scenario(scenario, overrides, scale),
-        live.table_file(log, sheet, encoding, delimiter, decimal, header_row),
+        live.table_file(log, sheet, encoding, delimiter, decimal, header_row, date_order),
         policies or None,
         runs=runs,
         seed=seed,
         columns=columns,
+        where=where or (),
         progress=sys.stderr.isatty(),
     )
     if json:

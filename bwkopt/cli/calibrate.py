@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import bwkopt
-from bwkopt.cli.options import Json, column_pairs, option
-from bwkopt.formatting import number
+from bwkopt.cli.options import DateOrder, Json, Where, column_pairs, option
 
 if TYPE_CHECKING:
-    from bwkopt.calibration import Calibration
+    from bwkopt.calibration.result import Calibration
 
 KINDS = "pricing, shelf, perishable, auction, ads, procurement, sensors or bookings."
 
 
 def calibrate(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)],
-    history: Annotated[Path, typer.Argument(metavar="HISTORY", help="A CSV, TSV or XLSX file.")],
+    history: Annotated[
+        Path, typer.Argument(metavar="HISTORY", help="A table, which may be compressed.")
+    ],
     out: Annotated[Path, option("DIR", "The folder to write the scenario to.")],
     column: Annotated[
         list[str] | None, option("ROLE=HEADER", "Name one of your columns: price=adr.")
@@ -28,6 +29,14 @@ def calibrate(
     only: Annotated[
         list[str] | None, option("NAME", "Keep this product, ad, campaign or sensor.")
     ] = None,
+    where: Where = None,
+    period: Annotated[str | None, option("PERIOD", "Add sales up by day, week or month.")] = None,
+    pool: Annotated[
+        bool, typer.Option(help="Let products' elasticities borrow from others.")
+    ] = True,
+    allow_rising: Annotated[
+        bool, typer.Option("--allow-rising", help="Let demand rise with the price.")
+    ] = False,
     levels: Annotated[int | None, option("N", "How many prices or bids to choose from.")] = None,
     horizon: Annotated[int | None, option("N", "The scenario's rounds.")] = None,
     budget_share: Annotated[float | None, option("X", "Sizes the assumed budgets.")] = None,
@@ -37,7 +46,7 @@ def calibrate(
     encoding: Annotated[str | None, option("NAME", "The code page: cp1250.")] = None,
     delimiter: Annotated[str | None, option("C", "What stands between cells, or tab.")] = None,
     decimal: Annotated[str | None, option("C", "The decimal mark: . or ,")] = None,
-    date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None,
+    date_order: DateOrder = None,
     header_row: Annotated[int | None, option("N", "The row of the column names.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files in DIR.")] = False,
     json: Json = False,
@@ -52,6 +61,10 @@ def calibrate(
         columns={role.strip(): header for role, header in column_pairs(column, "price=adr")},
         controls=control or (),
         only=only or (),
+        where=where or (),
+        period=period,
+        pool=pool,
+        allow_rising=allow_rising,
         levels=levels,
         horizon=horizon,
         budget_share=budget_share,
@@ -73,25 +86,18 @@ def calibrate(
 
 def _show(result: "Calibration") -> None:
     from bwkopt.cli.terminal import print_table, say
+    from bwkopt.reports import calibration_wording
 
-    columns = ", ".join(f"{role} from {header!r}" for role, header in result.columns.items())
-    say(f"Read {result.rows:,} rows: {columns}.")
-    estimates = result.estimates.drop(columns="standard_error", errors="ignore")
-    print_table(
-        "Estimates (low to high is a 95% interval)" if "low" in estimates else "Estimates",
-        [header.replace("_", " ") for header in estimates.columns],
-        (
-            [cell if isinstance(cell, str) else number(cell) for cell in row]
-            for row in estimates.itertuples(index=False)
-        ),
-    )
-    if result.held_out_error is not None and result.baseline_error is not None:
-        say()
-        say(
-            f"Root mean squared error on a held-out fifth: {number(result.held_out_error)}, "
-            f"against {number(result.baseline_error)} for a plain average."
-        )
+    say(calibration_wording.reading(result))
+    for step in result.steps:
+        if step not in result.warnings:  # Those have been printed.
+            say(step)
+    print_table(*calibration_wording.estimates(result))
+    say()
+    for sentence in calibration_wording.reconciliation(result):
+        say(sentence)
     rows = [(source.figures, source.status, source.note) for source in result.sources]
     print_table("Figures", ["figures", "status", "note"], rows, text_columns=3)
     say()
-    say(f"Wrote {result.path}. Put your own figures in place of the assumed ones, then plan it.")
+    say(f"Wrote {result.path} and {result.page}.")
+    say("Put your own figures in place of the assumed ones, then plan it.")

@@ -37,13 +37,16 @@ def init(
     policy: Annotated[str, typer.Option(metavar="NAME", help="Or file.py:Class.")] = "auto",
     seed: options.Seed = 0,
     half_life: Annotated[float | None, option("ROUNDS", "Forget, for demand that drifts.")] = None,
-    history: Annotated[Path | None, option("FILE", "Past outcomes to learn from.")] = None,
+    history: Annotated[Path | None, option("FILE", "Past sales or outcomes to learn from.")] = None,
+    column: Annotated[list[str] | None, option("ROLE=HEADER", "Name one of its columns.")] = None,
+    where: options.Where = None,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     sheet: SheetName = None,
     encoding: Encoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
+    date_order: options.DateOrder = None,
     header_row: HeaderRow = None,
 ) -> None:
     """Make a store. The scenario needs no demand figures."""
@@ -52,9 +55,19 @@ def init(
     if store.is_file() and store.stat().st_size:
         raise InputError(f"{store} exists already, and is left as it is. Name a new file.")
     loaded = options.load_scenario(scenario, overrides, scale)
-    past = history and table_file(history, sheet, encoding, delimiter, decimal, header_row)
+    past = history and table_file(
+        history, sheet, encoding, delimiter, decimal, header_row, date_order
+    )
+    columns = dict(options.column_pairs(column, "price=adr"))
     with bwkopt.Agent(
-        loaded, policy, seed, store=store, half_life=half_life, history=past
+        loaded,
+        policy,
+        seed,
+        store=store,
+        half_life=half_life,
+        history=past,
+        columns=columns,
+        where=where or (),
     ) as agent:
         print_start(str(store), agent.status())
 
@@ -237,13 +250,14 @@ def table_file(
     delimiter: str | None,
     decimal: str | None,
     header_row: int | None,
+    date_order: str | None = None,
 ) -> "TableFile":
     """Pair a table's path with the flags that say how to read it."""
     from bwkopt.tables import TableSettings
     from bwkopt.tables.sources import TableFile
 
     return TableFile(
-        path, TableSettings(sheet, encoding, delimiter, decimal, None, header_row, True)
+        path, TableSettings(sheet, encoding, delimiter, decimal, date_order, header_row, True)
     )
 
 

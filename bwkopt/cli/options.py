@@ -22,6 +22,11 @@ Scale = Annotated[float, typer.Option(metavar="X", help="Multiply the horizon an
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Engine = Annotated[str, typer.Option(metavar="E", help="pyomo, cvxpy or warm.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes every figure but the timings.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep these rows. !=, >= and <= work too."),
+]
+DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd.")]
 
 
 def option(metavar: str, text: str) -> Any:

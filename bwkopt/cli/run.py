@@ -47,6 +47,10 @@ def run(
         bool, typer.Option("--trace", help="With --out, also write one run round by round.")
     ] = False,
     force: Force = False,
+    draw_demand: Annotated[
+        bool,
+        typer.Option("--draw-demand", help="Draw each run's demand from the fit's uncertainty."),
+    ] = False,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     json: options.Json = False,
@@ -61,6 +65,7 @@ def run(
 
     if trace and not out:
         raise InputError("--trace writes trace.csv into the results' folder. Add --out DIR.")
+    overrides = [*(overrides or ()), *["draw_demand=true"] * draw_demand]
     loaded = options.load_scenario(scenario, overrides, scale)
     if out:
         from bwkopt.reports.saving import study_folder

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from bwkopt.core.fit import Fit
 from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Truth
 from bwkopt.errors import InputError
@@ -96,6 +97,7 @@ class Scenario:
     sources: tuple[Source, ...] = field(default=(), repr=False)
     document: Mapping[str, Any] = field(default_factory=dict, repr=False)
     traits: KindTraits = field(default=KindTraits(), repr=False)
+    fit: Fit = field(default_factory=Fit, repr=False)
 
     def require_truth(self) -> Truth:
         """Return the true demand, or raise `InputError` if the scenario has none."""

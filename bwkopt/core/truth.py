@@ -1,5 +1,6 @@
 """The true demand. Only the simulator, `plan`, `check` and oracles see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,14 @@ class Distribution:
 
     values: Floats
     probabilities: Floats
+    with_mean: "Callable[[float], Distribution] | None" = None
+    """Tabulates its family at another mean. Without it, the values are scaled."""
+
+    def scaled(self, factor: float) -> "Distribution":
+        """The distribution of the same family whose mean is `factor` times as high."""
+        if self.with_mean:
+            return self.with_mean(factor * self.mean())
+        return Distribution(factor * self.values, self.probabilities)
 
     def mean(self, cap: float = np.inf) -> float:
         """The mean of the lesser of a draw and `cap`."""

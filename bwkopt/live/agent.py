@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -47,7 +47,10 @@ class Agent:
     half_life : float, optional
         What was learnt this many rounds ago counts half.
     history : path, DataFrame or list of dicts, optional
-        Past outcomes by arm, which are learnt and not charged. An existing store does not read it.
+        Past outcomes by arm, or an export of sales at any prices as `calibrate` takes it. They are
+        learnt and not charged. An existing store does not read it.
+    columns, where : optional
+        How to read the history, as for `calibrate`. By default, as the scenario's own was read.
 
     Examples
     --------
@@ -69,8 +72,10 @@ class Agent:
         store: str | os.PathLike[str] | None = None,
         half_life: float | None = None,
         history: Any = None,
+        columns: Mapping[str, str] | None = None,
+        where: Mapping[str, Any] | Sequence[str] = (),
     ) -> None:
-        request = Request(scenario, policy, seed, half_life, history)
+        request = Request(scenario, policy, seed, half_life, history, columns, where)
         self._session, settings, self._policy, messages = open_session(request, store)
         self._replayer = PolicyReplayer(self._session, settings, self._policy)
         _warn(messages)
@@ -162,7 +167,7 @@ class Agent:
         int
             The number of outcomes that were new.
         """
-        rows = read_rows(table, "id", self._read(lambda session: session.index))
+        rows = read_rows(table, self._read(lambda session: session.index))
         new, messages = self._session.transact(settling.observe_many, rows)
         _warn(messages)
         return new

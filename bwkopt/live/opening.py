@@ -10,7 +10,6 @@ from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
 from bwkopt.live.index import index_of
 from bwkopt.live.outcomes import settling
-from bwkopt.live.outcomes.outcome_tables import read_rows
 from bwkopt.live.session import Session
 from bwkopt.live.storage.entries import Observed, Settings
 from bwkopt.live.storage.journal import Journal
@@ -31,6 +30,8 @@ class Request(NamedTuple):
     seed: Any = None
     half_life: Any = None
     history: Any = None
+    columns: Any = None
+    where: Any = None
 
 
 class Opened(NamedTuple):
@@ -88,9 +89,14 @@ class _Start:
         self.past: list[Observed] = []
         self.warnings: list[str] = []
         if request.history is not None:
+            from bwkopt.live.outcomes.past import read_past  # It is slow to import.
+
             index = index_of(self.scenario)
-            rows = read_rows(request.history, "arm", index)
-            self.past, self.warnings = settling.history(index, rows)
+            rows, notes = read_past(request.history, index, request.columns, request.where)
+            self.past, found = settling.history(index, rows)
+            self.warnings = notes + found
+        elif request.columns or request.where:
+            raise InputError("columns and where say how to read a history. Give one, or drop them.")
 
     def write(self, session: Session) -> None:
         """Write the settings, the scenario and the history to an empty journal."""
@@ -117,7 +123,7 @@ def _open(session: Session, request: Request, start: _Start | None) -> Opened:
 
 
 def _checked(request: Request) -> Request:
-    scenario, _, seed, half_life, _ = request
+    scenario, _, seed, half_life, *_ = request
     return request._replace(
         scenario=None if scenario is None else load(scenario),
         seed=None if seed is None else checks.seed(seed),

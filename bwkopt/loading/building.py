@@ -10,12 +10,13 @@ from typing import Any
 
 from bwkopt.core import limits
 from bwkopt.core.assembly import ArmSpec, assemble
+from bwkopt.core.fit import Fit
 from bwkopt.core.problem import TIME
 from bwkopt.core.scenario import Scenario, Source
 from bwkopt.errors import BwkoptWarning, InputError, shown
 from bwkopt.loading.error_list import MAX_ERRORS, ErrorList, Origin, Place
 from bwkopt.loading.fields import FieldGroup, shapes
-from bwkopt.loading.schema import Document, ScenarioParts
+from bwkopt.loading.schema import Document, HistoryRecord, ScenarioParts
 from bwkopt.loading.validation import kind_of, validate
 
 
@@ -71,7 +72,14 @@ def _assembled(scenario: Document, parts: ScenarioParts, document: dict[str, Any
         sources=tuple(Source(row.figures, row.status, row.note) for row in scenario.sources),
         document=document,
         traits=scenario.traits,
+        fit=_fit(scenario, parts),
     )
+
+
+def _fit(scenario: Document, parts: ScenarioParts) -> Fit:
+    history = scenario.history or HistoryRecord()
+    doubts = tuple(history.warnings)
+    return Fit(parts.fits, history.reward, doubts, history.allow_rising, scenario.draw_demand)
 
 
 def _scale(record: type[FieldGroup], data: dict[str, Any], scale: float) -> None:
@@ -115,6 +123,9 @@ def _check_parts(scenario: Document, parts: ScenarioParts, errors: ErrorList) ->
     """The checks that hold for every kind."""
     if not parts.arms and not errors.any():
         errors.add((), "there is nothing to choose from. Add at least one arm, price or bid.")
+    if scenario.draw_demand and not Fit(parts.fits).is_uncertain and not errors.any():
+        fix = "Fit it to sales or clicks with `bwkopt calibrate`, or give its products a `fit`."
+        errors.add(("draw_demand",), f"the scenario has no uncertainty to draw from. {fix}")
     names = Counter(resource.name for resource in parts.resources)
     for name in (name for name, count in names.items() if count > 1):
         errors.add((), f"two resources are named {shown(name)}. Rename one.")

@@ -30,6 +30,8 @@ NonNegative = Annotated[float, Field(strict=True, ge=0, le=_LARGEST)]
 Amount = Annotated[NonNegative, AfterValidator(_not_tiny)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST), AfterValidator(_not_tiny)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Error = Annotated[float, Field(strict=True, ge=0, le=10)]
+"""The standard deviation of a logarithm."""
 Rounds = Annotated[int, Field(strict=True, ge=1, le=limits.ROUNDS), BeforeValidator(_whole)]
 Name = Annotated[str, Field(min_length=1)]
 

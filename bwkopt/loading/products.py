@@ -11,6 +11,7 @@ import numpy as np
 
 from bwkopt.core import limits
 from bwkopt.core.assembly import ArmItem, Offer
+from bwkopt.core.fit import ProductFit
 from bwkopt.core.truth import Distribution
 from bwkopt.errors import shown
 from bwkopt.loading.distributions import (
@@ -26,6 +27,7 @@ from bwkopt.loading.error_list import Place
 from bwkopt.loading.fields import (
     ONE_OR_MORE,
     Amount,
+    Error,
     FieldGroup,
     Name,
     NameIn,
@@ -69,6 +71,31 @@ class DemandCurve(FieldGroup):
         return self.attraction(price) / (1 + self.attraction(price) + rivals)
 
 
+class FitRecord(FieldGroup):
+    """What a product sold in its history, and how well that tells its demand.
+
+    In a draw, its mean demand at the price p is multiplied by exp(a) × (p / `price`)^b, where a
+    and b are normal errors.
+    """
+
+    rounds: NonNegative = 0
+    """The rounds in which it was on sale."""
+    sales: NonNegative | None = None
+    """Its units in an average round of the history."""
+    revenue: NonNegative = 0
+    """What they were sold for."""
+    level_error: Error = 0
+    """The standard deviation of a."""
+    price: Positive = 1
+    """The price at which demand is known best."""
+    elasticity: Number = 0
+    """The fitted elasticity. It limits b, so that no draw rises, and does not set demand."""
+    elasticity_error: Error = 0
+    """The standard deviation of b."""
+    shared_error: Error = 0
+    """The part of `elasticity_error` that all products have in common."""
+
+
 class ProductRow(FieldGroup):
     """A product, with its cost, uses, prices and demand."""
 
@@ -100,6 +127,8 @@ class ProductRow(FieldGroup):
     """Its `max_demand`, if not the scenario's."""
     histogram: HistogramName = None
     """For `empirical` demand: its rows in `histograms`, rescaled to the mean at each price."""
+    fit: FitRecord | None = None
+    """Its history, and the uncertainty of its demand figures."""
 
     @property
     def has_substitutes(self) -> bool:
@@ -135,6 +164,8 @@ class Selling(Document):
     If left out, it is judged from the units on offer or the budgets."""
     histograms: list[HistogramRow] = []
     """The values of `empirical` distributions."""
+    round_length: Literal["day", "week", "month"] | None = None
+    """How long a round lasts. A live agent's history, or a log, is added up to such rounds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +220,17 @@ class ItemBuilder:
         return PriceOption(
             self.products[row.product], row.price, place, row.mean_demand, row.histogram
         )
+
+    def fits(self) -> dict[str, ProductFit]:
+        """Each product's `fit`, with what its past sales would earn at today's cost."""
+        return {
+            name: ProductFit(
+                **row.fit.model_dump(),
+                reward=row.fit.revenue - row.cost * (row.fit.sales or 0),
+            )
+            for name, row in self.products.items()
+            if row.fit
+        }
 
     def price_lists(self) -> list[PriceOption]:
         """The options that the products' own `prices` declare."""
@@ -302,5 +344,7 @@ class ItemBuilder:
         if product.mean_demand and len(product.mean_demand) != len(product.prices):
             counts = f"{len(product.mean_demand)} figures for {len(product.prices)} prices"
             self.errors.add((*place, "mean_demand"), f"there are {counts}. Give one for each.")
+        if product.fit and product.has_substitutes:
+            self.errors.add((*place, "fit"), "a multinomial logit takes no fit. Drop one of them.")
         if product.curve and product.valuation:
             self.errors.add(place, "it has both a curve and a valuation. Keep one of them.")

@@ -90,7 +90,9 @@ def _holds(shape: Shape) -> str:
         return f"numbers by name in `{shape.names_in}`"
     if shape.names_in:
         return f"a name in `{shape.names_in}`"
-    return "numbers" if shape.container else _WORDS[shape.item] + ", scaled" * shape.scaled
+    if shape.container:
+        return "texts" if shape.item is str else "numbers"
+    return _WORDS[shape.item] + ", scaled" * shape.scaled
 
 
 def _default(field: FieldInfo) -> str:

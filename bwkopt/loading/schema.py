@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal
 
 from bwkopt.core.assembly import ArmSpec, Resource, Segments
+from bwkopt.core.fit import ProductFit
 from bwkopt.core.problem import Stockout, Structure
 from bwkopt.core.scenario import KindTraits
 from bwkopt.loading.error_list import ErrorList, Place
-from bwkopt.loading.fields import SCALED, Amount, FieldGroup, Name, NameIn, Rounds
+from bwkopt.loading.fields import SCALED, Amount, FieldGroup, Name, NameIn, Number, Rounds
 
 FORMAT = 1
 
@@ -29,6 +30,7 @@ class ScenarioParts:
     kappa: float | None = None
     inputs: Mapping[str, Mapping[str, float]] | None = None
     """The resources that each product needs, where products are sold side by side."""
+    fits: Mapping[str, ProductFit] = field(default_factory=dict)
 
 
 class SourceRow(FieldGroup):
@@ -40,6 +42,23 @@ class SourceRow(FieldGroup):
     """How they were obtained."""
     note: str = ""
     """Where they come from."""
+
+
+class HistoryRecord(FieldGroup):
+    """What `calibrate` records of the history that a scenario was fitted to."""
+
+    reward: Number | None = None
+    """What the history earned in a round, where its products' `fit` does not say."""
+    warnings: list[str] = []
+    """The doubts about the fit, which `plan` and `run` repeat."""
+    allow_rising: bool = False
+    """Whether demand was allowed to rise with the price. If not, it rises in no draw either."""
+    columns: list[str] = []
+    """The `--column` options that the history was read with. A live agent reads it so too."""
+    where: list[str] = []
+    """Its `--where` options."""
+    controls: list[str] = []
+    """Its `--control` options."""
 
 
 class ResourceRow(FieldGroup):
@@ -80,6 +99,10 @@ class Document(FieldGroup):
     """`stop` ends the run at the first round that would pass a budget. `continue` caps sales at
     what is left and withdraws the arms that can no longer be supplied. `reserve` is a live agent's
     rule: it sets stock aside, and limits sales, before demand is seen."""
+    history: HistoryRecord | None = None
+    """The history that the scenario was fitted to."""
+    draw_demand: bool = False
+    """Whether each run draws its own true demand from the fit's uncertainty."""
 
     def parts(self, errors: ErrorList) -> ScenarioParts:
         """Build the arms and resources. Add each error to `errors`, and go on to find the rest."""

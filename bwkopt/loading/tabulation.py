@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -31,8 +32,9 @@ def constant(value: float) -> Distribution:
 
 
 def bernoulli(mean: float) -> Distribution:
-    """Return the distribution on 0 and 1 with this mean."""
-    return Distribution(_NO_OR_YES, np.array([1 - mean, mean]))
+    """Return the distribution on 0 and 1 with this mean, or with 1 if the mean is higher."""
+    mean = min(mean, 1.0)
+    return Distribution(_NO_OR_YES, np.array([1 - mean, mean]), bernoulli)
 
 
 def histogram(values: Floats | Sequence[float], weights: Floats | Sequence[float]) -> Distribution:
@@ -44,6 +46,10 @@ def histogram(values: Floats | Sequence[float], weights: Floats | Sequence[float
 
 def counts(mean: float, dispersion: float = 0.0) -> Distribution:
     """Negative binomial with variance mean + dispersion × mean², which is Poisson at 0."""
+    return replace(_counts(mean, dispersion), with_mean=partial(counts, dispersion=dispersion))
+
+
+def _counts(mean: float, dispersion: float) -> Distribution:
     if mean < TAIL:
         return bernoulli(mean)
     dispersion = dispersion if dispersion > 1e-12 else 0.0

@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from bwkopt.engines.labelled import Basis, Labels
 from bwkopt.engines.standard_form import Scaling
 from bwkopt.errors import BwkoptWarning
 from bwkopt.formatting import plain_data
-from bwkopt.planning import plan_tables
+from bwkopt.planning import against_history, plan_tables
 from bwkopt.planning.export import export
 from bwkopt.planning.plan_lp import PlanLp, solve_model, solve_scenario
 from bwkopt.planning.sensitivity import OptimalFace
@@ -50,7 +51,37 @@ class PlanRecord:
     def warnings(self) -> list[str]:
         """What a reader of the plan must know, in words."""
         ties = [DEGENERATE] * self.degenerate + [NOT_UNIQUE] * (not self.unique)
-        return [*filter(None, [self.closure_warning]), *ties]
+        return [*filter(None, [self.closure_warning]), *self.fit_warnings, *ties]
+
+    @property
+    def value_low(self) -> float | None:
+        """The low end of a 95% interval for `value`, from the uncertainty of the scenario's fit.
+
+        It is None where the scenario holds no uncertainty, and for a user's own model.
+        """
+        return self._value_range[0] if self._value_range else None
+
+    @property
+    def value_high(self) -> float | None:
+        """The high end of that interval."""
+        return self._value_range[1] if self._value_range else None
+
+    @cached_property
+    def _value_range(self) -> tuple[float, float] | None:
+        is_own = self._lp.is_extended
+        return None if is_own else against_history.value_range(self.scenario, self.value)
+
+    @property
+    def history_value(self) -> float | None:
+        """What the scenario's history earned in as many rounds, if it was fitted to one."""
+        return against_history.history_value(self.scenario)
+
+    @property
+    def fit_warnings(self) -> list[str]:
+        """The doubts about the scenario's fit, and about a value far above its history's."""
+        pulls, value = self.arms.pulls.to_numpy(), self.arms.pulls @ self.arms.reward
+        far_above = against_history.far_above_warning(self.scenario, value, pulls)
+        return [*self.scenario.fit.warnings, *filter(None, [far_above])]
 
     @property
     def closure_warning(self) -> str | None:
@@ -76,7 +107,16 @@ class PlanRecord:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        names = "value", *TABLES, "degenerate", "unique", "warnings"
+        names = (
+            "value",
+            "value_low",
+            "value_high",
+            "history_value",
+            *TABLES,
+            "degenerate",
+            "unique",
+            "warnings",
+        )
         document = {name: getattr(self, name) for name in names}
         return plain_data({**document, "basis": self.basis._asdict()})
 

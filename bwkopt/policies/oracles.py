@@ -1,6 +1,7 @@
-"""Policies that know the true means and sample from LP (3)."""
+"""Policies that are told the scenario's means and sample from LP (3)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from bwkopt.core.arms import Outcome
@@ -56,6 +57,28 @@ class ResolveLp(Struct):
         """It has nothing to discount."""
 
 
+class FittedPlan(Struct):
+    """`fitted-plan` samples from (3) at the initial pace, without the arms that have run out."""
+
+    def build_lp(self, state: RoundState) -> int:
+        return SOLVE
+
+    def select_arm(self, state: RoundState) -> int:
+        return sample_mix(state)
+
+    def update(self, state: RoundState, outcome: Outcome) -> None:
+        """It learns nothing."""
+
+    def discount(self, keep: float) -> None:
+        """It has nothing to discount."""
+
+
+class FittedPlanOptions(PolicyOptions):
+    """With `resolve`, the plan is solved again each round on what remains."""
+
+    resolve: bool = False
+
+
 def write_true_means(state: RoundState, fluid: LpData) -> None:
     """Write the true means into the state's LP, and the mean requests of a round."""
     state.lp.reward[:], state.lp.use[:] = fluid.reward, fluid.use
@@ -72,5 +95,13 @@ def _prepare(kind: Callable[[], Policy], scenario: Scenario, _: PolicyOptions) -
     return PreparedPolicy(start)
 
 
+def _prepare_fitted(scenario: Scenario, options: FittedPlanOptions) -> PreparedPolicy:
+    prepared = _prepare(ResolveLp if options.resolve else FittedPlan, scenario, options)
+    return replace(prepared, settings={"resolve": options.resolve})
+
+
+FITTED_PLAN = PolicyDefinition(
+    _prepare_fitted, FittedPlanOptions, oracle=True, segments=True, keeps_to_fit=True
+)
 STATIC_LP = PolicyDefinition(partial(_prepare, StaticLp), oracle=True, segments=True)
 RESOLVE_LP = PolicyDefinition(partial(_prepare, ResolveLp), oracle=True, segments=True)

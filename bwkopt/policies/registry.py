@@ -17,6 +17,7 @@ POLICIES = {
     "ucb-simplex": "ucb_simplex.definition:UCB_SIMPLEX",
     "static-lp": "oracles:STATIC_LP",
     "resolve-lp": "oracles:RESOLVE_LP",
+    "fitted-plan": "oracles:FITTED_PLAN",
     "ts-fixed": "baselines.thompson:TS_FIXED",
     "ts-update": "baselines.thompson:TS_UPDATE",
     "ts-shared": "baselines.thompson:TS_SHARED",
@@ -50,7 +51,8 @@ def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
     except UnsuitedError as reason:
         message = f"policy {spec.label!r} does not fit {scenario.name!r}: {reason}."
         raise InputError(message) from None
-    return replace(prepared, name=spec.label, problem=problem, oracle=definition.oracle)
+    is_oracle = definition.oracle and not (definition.keeps_to_fit and scenario.fit.is_drawn)
+    return replace(prepared, name=spec.label, problem=problem, oracle=is_oracle)
 
 
 def definition_of(name: str) -> PolicyDefinition:

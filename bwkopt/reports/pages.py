@@ -1,16 +1,14 @@
 """Self-contained HTML pages, and their opening parts as cards for a notebook."""
 
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jinja2
 import pandas as pd
-from markupsafe import Markup
 
-import bwkopt
-from bwkopt.formatting import TextTable, number, printable
+from bwkopt.formatting import TextTable, number
 from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.reports import charts, plan_plots, plan_wording, study_plots, wording
+from bwkopt.reports.rendering import render
 from bwkopt.reports.sweep_plots import against_keys
 from bwkopt.studies.study_record import StudyRecord
 from bwkopt.studies.sweep_record import SweepRecord
@@ -157,6 +155,7 @@ def _plan_verdict(plan: PlanRecord) -> list[str]:
     unit, resources = plan.scenario.reward_unit, plan_wording.priced_resources(plan)
     said = [
         plan_wording.headline(plan),
+        *plan_wording.fit_sentences(plan),
         f"It plays {(plan.arms.pulls > 0).sum():,} of {len(plan.arms):,} arms, and uses up "
         f"{resources.binding.sum():,} of {len(resources):,} resources.",
     ]
@@ -198,19 +197,4 @@ def _cut(shown: int, total: int) -> str:
 
 
 def _render(template: str, **values: Any) -> str:
-    return (
-        _templates().get_template(f"{template}.html").render(version=bwkopt.__version__, **values)
-    )
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bwkopt.reports"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    templates.filters["svg"] = lambda chart: Markup(charts.svg(chart))
-    return templates
+    return render(template, svg=charts.svg, **values)

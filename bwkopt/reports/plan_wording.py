@@ -20,6 +20,17 @@ def headline(plan: PlanRecord) -> str:
     return f"With demand known, the best plan earns {earnings}."
 
 
+def fit_sentences(plan: PlanRecord) -> list[str]:
+    """Return what the scenario's fit and its history say of the plan's value."""
+    said = []
+    if plan.value_low is not None and plan.value_high is not None:
+        ends = f"{number(plan.value_low)} to {number(plan.value_high)}"
+        said.append(f"The fit leaves that in doubt: its 95% interval is {ends}.")
+    if plan.history_value is not None:
+        said.append(f"The history earned {number(plan.history_value)} in as many rounds.")
+    return said
+
+
 def priced_resources(plan: PlanRecord) -> pd.DataFrame:
     """The resources that have a row in the LP. With segments, time has none."""
     return plan.resources.iloc[plan.scenario.problem.priced_rows]
@@ -103,7 +114,7 @@ def printed_tables(plan: PlanRecord) -> list[TextTable]:
 
 def as_text(plan: PlanRecord) -> str:
     """Return the text that `print(plan)` shows."""
-    blocks = [f"{plan.scenario.name}\n{headline(plan)}"]
+    blocks = ["\n".join([plan.scenario.name, headline(plan), *fit_sentences(plan)])]
     for table in printed_tables(plan):
         rows = pd.DataFrame(table.rows, columns=table.headers).to_string(index=False)
         rest = f"\n... and {table.omitted:,} more." if table.omitted else ""

@@ -72,6 +72,8 @@ class PolicyDefinition:
     """Whether it is told the true demand."""
     segments: bool = False
     """Whether it can play rounds that show a segment."""
+    keeps_to_fit: bool = False
+    """Whether it is told the scenario's figures even where a run draws another true demand."""
 
 
 class UnsuitedError(Exception):

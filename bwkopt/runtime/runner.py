@@ -64,6 +64,11 @@ class Controller(Struct):
     has_lp: bool = False
     """Whether the policy has built this round's LP already."""
 
+    def learn(self) -> None:
+        """Work out the reward and the uses of the outcome's sales, and give it to the policy."""
+        self.outcome.evaluate()
+        self.update.call()
+
     def decide(self) -> int:
         """Put the round's decision in `state.arm`, and return `DECIDED`.
 

@@ -18,6 +18,7 @@ import numpy as np
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Arrivals, Problem
 from bwkopt.runtime.runner import Audit
+from bwkopt.simulation.optimum import Optimum
 from bwkopt.simulation.totals import Checkpoints, Totals
 
 
@@ -37,6 +38,8 @@ class RunResult:
     used: Floats
     checkpoints: Checkpoints
     audit: Audit
+    optimum: Optimum | None = None
+    """That of the run's own true demand, where it drew one."""
 
     @property
     def stranded(self) -> float:

@@ -1,24 +1,29 @@
 """Seeded runs of one policy on one scenario."""
 
+import copy
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from bwkopt import progress
 from bwkopt.core import limits
-from bwkopt.core.arms import new_outcome
+from bwkopt.core.arms import UNREQUESTED, new_outcome
 from bwkopt.core.arrays import Ints
+from bwkopt.core.fit import DemandDraws
 from bwkopt.core.inventory import new_inventory
+from bwkopt.core.past_sales import PastOutcome
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines import solving
-from bwkopt.engines.data import fluid_lp
 from bwkopt.jit import Kernel
 from bwkopt.jit.parallel import compile_groups
 from bwkopt.runtime.protocol import OVER, PAUSED, PreparedPolicy
-from bwkopt.runtime.runner import PolicyRunner
+from bwkopt.runtime.runner import Controller, PolicyRunner
+from bwkopt.simulation.head_start import head_start
 from bwkopt.simulation.loop import Environment
+from bwkopt.simulation.optimum import optimum_of
 from bwkopt.simulation.regret import RunResult, result_of
 from bwkopt.simulation.sampler import demand_tables, new_sampler
 from bwkopt.simulation.totals import TrueDuals, new_totals
@@ -31,22 +36,45 @@ class Simulator:
     """What all runs of a scenario share. It may be used from several threads."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.problem, self.truth = scenario.problem, scenario.require_truth()
-        lp = fluid_lp(scenario)
+        self.scenario, self.problem, self.truth = (
+            scenario,
+            scenario.problem,
+            scenario.require_truth(),
+        )
         with progress.step("Solving LP (3) for the bound"):
-            best = solving.solve(lp, "pyomo", pattern=self.problem.use_bounds[1] > 0)
-        self.planned_pulls = best.primal
-        self.binding = best.slacks[lp.layout.resource_rows] == 0
-        """For each resource, whether the plan uses it up."""
-        self.bound = float(lp.reward @ self.planned_pulls)
-        duals = best.duals[lp.layout.resource_rows], best.duals[lp.layout.segment_rows]
-        self.duals = TrueDuals(*duals, gap=0.0 - best.reduced_cost[best.columns])
-        self.rounds = self.problem.horizon or max(int(self.planned_pulls.sum()), 1)
+            self.optimum = optimum_of(scenario)
+        self.rounds = self.problem.horizon or max(int(self.optimum.pulls.sum()), 1)
         """The horizon, or else the rounds that the plan takes."""
         limits.require_at_most("rounds in a run", self.rounds, limits.ROUNDS, "Lower the budgets.")
         checkpoints = np.unique(np.ceil(np.linspace(0, self.rounds, CHECKPOINTS + 1)[1:]))
         self.checkpoints = checkpoints.astype(np.int64)
         self.tables = demand_tables(self.problem, self.truth)
+        self.head_start: list[PastOutcome] = []
+        """What a learner is given before the first round."""
+
+    @property
+    def bound(self) -> float:
+        """The value of LP (3)."""
+        return self.optimum.bound
+
+    def of_run(self, seed: int, index: int) -> "Simulator":
+        """The simulator of one run: this one, unless each run draws its own true demand."""
+        if not self.scenario.fit.is_drawn:
+            return self
+        own = copy.copy(self)
+        own.head_start = self._fitted_history
+        own.truth = self._draws.truth(np.random.default_rng([2, index, seed]))
+        own.scenario = replace(self.scenario, truth=own.truth)
+        own.optimum, own.tables = optimum_of(own.scenario), demand_tables(self.problem, own.truth)
+        return own
+
+    @cached_property
+    def _draws(self) -> DemandDraws:
+        return DemandDraws(self.scenario.fit, self.problem, self.truth)
+
+    @cached_property
+    def _fitted_history(self) -> list[PastOutcome]:
+        return head_start(self.scenario)
 
     def compile(self, policies: Sequence[PreparedPolicy], cores: int = 1) -> None:
         """Compile what these policies' runs need and the cache lacks, on up to two cores."""
@@ -90,11 +118,25 @@ class Replication:
         first_audit, inventory = 2 + index if index < AUDITED_RUNS else 0, new_inventory(problem)
         self.runner = PolicyRunner(policy, inventory, engine, policy_rng, first_audit)
         rounds = simulator.checkpoints if checkpoints is None else checkpoints
-        self.totals = new_totals(simulator.duals, rounds)
+        best = simulator.optimum
+        duals = TrueDuals(best.resource_prices, best.request_prices, best.gaps)
+        self.totals = new_totals(duals, rounds)
         sampler = new_sampler(simulator.tables, demand_rng)
         parts = self.runner.controller, inventory, sampler, self.totals, new_outcome(problem)
         self.loop = Kernel(Environment.play, Environment(*parts))
         self.is_over = False
+        if simulator.head_start and not policy.oracle:
+            self._teach(simulator.head_start)
+
+    def _teach(self, past: list[PastOutcome]) -> None:
+        outcome, items = self.runner.outcome, self._simulator.problem.items
+        learn = Kernel(Controller.learn, self.runner.controller)
+        for arm, sales, _ in past:
+            outcome.arm, outcome.tag = arm, UNREQUESTED
+            outcome.sales[: len(sales)] = sales
+            outcome.limit[: len(sales)] = items.units[items.start[arm] : items.start[arm + 1]]
+            learn.call()
+            self.runner.report_outcome()
 
     @property
     def rounds(self) -> int:
@@ -113,4 +155,6 @@ class Replication:
     def result(self) -> RunResult:
         """The run's reward and regret, once it is over."""
         problem, arrivals = self._simulator.problem, self._simulator.truth.arrivals
-        return result_of(problem, arrivals, self.totals, self.rounds, self.runner.audit)
+        result = result_of(problem, arrivals, self.totals, self.rounds, self.runner.audit)
+        is_drawn = self._simulator.scenario.fit.is_drawn
+        return replace(result, optimum=self._simulator.optimum) if is_drawn else result

@@ -4,7 +4,7 @@ import pandas as pd
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.formatting import number
-from bwkopt.simulation.simulator import Simulator
+from bwkopt.simulation.optimum import Optimum
 from bwkopt.studies.intervals import ROUNDING
 from bwkopt.theory.excess import max_excess
 
@@ -14,13 +14,13 @@ def rows_above(table: pd.DataFrame, bound: float | pd.Series) -> pd.DataFrame:
     return table[table.reward_low > bound + ROUNDING * abs(bound)]
 
 
-def explanation(summary: pd.DataFrame, scenario: Scenario, simulator: Simulator) -> list[str]:
+def explanation(summary: pd.DataFrame, scenario: Scenario, optimum: Optimum) -> list[str]:
     """Return a sentence that says why, if some reward's whole interval is above the bound."""
-    bound, prices = simulator.bound, simulator.duals
+    bound, prices = optimum.bound, (optimum.resource_prices, optimum.request_prices)
     above = rows_above(summary, bound)
     if above.empty:
         return []
-    most = max_excess(scenario.problem, scenario.require_truth(), prices.resource, prices.request)
+    most = max_excess(scenario.problem, scenario.require_truth(), *prices)
     name = above.regret.idxmin()
     start = f"{name} earns more than the bound of {number(bound, 6)}"
     if most == 0:

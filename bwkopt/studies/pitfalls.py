@@ -16,10 +16,10 @@ MAX_WAIT_ROUNDS = 1_000_000
 
 
 def warn_of_pitfalls(scenario: Scenario, simulator: Simulator) -> None:
-    """Warn of a stock-out that strands others, a vast range, or an arm that uses almost nothing."""
-    closure = planned_closure(scenario.problem, simulator.binding)
+    """Warn of a doubtful fit, a stock-out that strands others, a vast range, or an idle arm."""
+    closure = planned_closure(scenario.problem, simulator.optimum.binding)
     messages = closure, _wide_range(scenario), _long_wait(scenario, simulator.rounds)
-    for message in filter(None, messages):
+    for message in filter(None, [*scenario.fit.warnings, *messages]):
         warnings.warn(f"{scenario.name}: {message}", BwkoptWarning, stacklevel=3)
 
 

@@ -79,7 +79,7 @@ def build_study(
 ) -> StudyRecord:
     """Put the policies' figures together. `specs` includes the policies that were left out."""
     job = summaries[0].job
-    scenario, bound = job.scenario, job.simulator.bound
+    scenario, bound = job.scenario, summaries[0].optimum.bound
     regrets = {each.name: each.by_run["regret"] for each in summaries}
     summary = pd.DataFrame([each.row() for each in summaries], list(regrets))
     comparisons = compare(regrets, bound)
@@ -87,11 +87,15 @@ def build_study(
     sentences = verdict.study_sentences(
         summary, comparisons, job.options.runs, scenario.reward_unit
     )
+    if scenario.fit.is_drawn:
+        sentences += verdict.drawn_sentences(summary, comparisons, scenario.reward_unit)
     simulated = {each.name: each.job.standalone_spec for each in summaries}
     return StudyRecord(
         bound=bound,
         scenario=scenario,
-        verdict=sentences + above_bound.explanation(summary, scenario, job.simulator) + warnings,
+        verdict=sentences
+        + above_bound.explanation(summary, scenario, summaries[0].optimum)
+        + warnings,
         warnings=warnings,
         left_out=left_out,
         summary=summary,

@@ -4,6 +4,7 @@ Runs are added in their own order wherever they were simulated, so every sum is 
 bit. Only five numbers are kept for each run.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from bwkopt.formatting import plain_data
 from bwkopt.runtime.runner import Audit
+from bwkopt.simulation.optimum import Optimum
 from bwkopt.simulation.regret import RunResult
 from bwkopt.studies.execution.executor import Executor
 from bwkopt.studies.execution.job import Job
@@ -32,8 +34,10 @@ class ReplicationSummary:
         self.by_run = dict(zip(RUN_COLUMNS, self._scalars, strict=True))
         problem, rounds = simulator.problem, job.checkpoints
         points, resources = len(rounds), len(problem.resources)
-        self._clock_prices = simulator.duals.resource * problem.clocks
-        self._elapsed = np.minimum(rounds[:, None], problem.budgets) @ self._clock_prices
+        self._elapsed = np.minimum(rounds[:, None], problem.budgets)
+        self._bounds, self._wrong_arms = np.zeros(job.options.runs), np.zeros(len(problem.arms))
+        self.optimum = simulator.optimum
+        """Where each run draws its demand, this is the mean of the runs' own."""
         self._pulls, self._used = np.zeros(len(problem.arms)), np.zeros(resources)
         self._stranded = np.zeros(resources)
         self._reward_by_round, self._regret_mean, self._regret_squares = np.zeros((3, points))
@@ -42,7 +46,13 @@ class ReplicationSummary:
     def add(self, run: RunResult) -> None:
         """Add the next run."""
         self._scalars[:, self.count] = [getattr(run, name) for name in RUN_COLUMNS]
+        best = run.optimum or self.optimum
+        self._bounds[self.count] = best.bound
         self.count += 1
+        if run.optimum:
+            pairs: Iterable[tuple[Any, Any]] = zip(self.optimum, run.optimum, strict=True)
+            self.optimum = Optimum._make(old + (1.0 * new - old) / self.count for old, new in pairs)
+        self._wrong_arms += run.pulls * best.gaps
         self.audit = self.audit.merged(run.audit)
         self._pulls += run.pulls
         self._used += run.used
@@ -52,7 +62,8 @@ class ReplicationSummary:
         self._used_by_round += curves.used
         self._prices_by_round += curves.shadow_prices
         # Money is lost for good on a wrong arm or an idle round, but on stock only at the end.
-        lost = curves.wrong_arms + self._elapsed - (curves.used * self._clock_prices).sum(axis=1)
+        prices = best.resource_prices * self.simulator.problem.clocks
+        lost = curves.wrong_arms + self._elapsed @ prices - (curves.used * prices).sum(axis=1)
         lost[curves.rounds >= min(run.rounds, curves.rounds[-1])] = run.regret
         step = lost - self._regret_mean
         self._regret_mean += step / self.count
@@ -60,9 +71,11 @@ class ReplicationSummary:
 
     def row(self) -> dict[str, Any]:
         """Return the policy's row of `Study.summary`."""
-        by_run, bound = self.by_run, self.simulator.bound
+        by_run, bound = self.by_run, self.optimum.bound
         reward = estimate(by_run["reward"])
-        share = Estimate(*(figure / bound if bound > 0 else np.nan for figure in reward))
+        # A drawn demand moves a run's reward with its bound, which says nothing of the policy.
+        level = estimate(by_run["reward"] - (self._bounds - bound) * (reward.mean / (bound or 1)))
+        share = Estimate(*(figure / bound if bound > 0 else np.nan for figure in level))
         return {
             "name": self.name,
             "oracle": self.job.policy.oracle,
@@ -91,25 +104,24 @@ class ReplicationSummary:
         return self._table(
             arm=self.simulator.problem.arms,
             pulls=self._pulls / self.count,
-            planned_pulls=self.simulator.planned_pulls,
+            planned_pulls=self.optimum.pulls,
         )
 
     def resource_use(self) -> pd.DataFrame:
         """Return each resource's mean use, beside the plan's."""
         problem, rows = self.simulator.problem, self.simulator.problem.priced_rows
-        _, use = self.job.scenario.require_truth().means(problem)
         return self._table(
             resource=problem.resources[rows],
             budget=problem.budgets[rows],
             used=self._used[rows] / self.count,
-            planned_use=use[rows] @ self.simulator.planned_pulls,
-            shadow_price=self.simulator.duals.resource[rows],
+            planned_use=self.optimum.use[rows],
+            shadow_price=self.optimum.resource_prices[rows],
         )
 
     def losses(self) -> pd.DataFrame:
         """Return the parts of the mean regret, the largest first."""
         problem = self.simulator.problem
-        arms, stock = self._pulls * self.simulator.duals.gap, self._stranded
+        arms, stock = self._wrong_arms, self._stranded
         refused = self.by_run["wrong_arms"].sum() - arms.sum()
         cut_off = self.by_run["stranded"].sum() - stock.sum()
         losses = self._table(
@@ -117,7 +129,7 @@ class ReplicationSummary:
             name=[*problem.arms, *problem.resources, "", ""],
             lost=np.concatenate([arms, stock, [refused, cut_off]]) / self.count,
         )
-        real = losses.lost.abs() > 1e-3 * ROUNDING * abs(self.simulator.bound)
+        real = losses.lost.abs() > 1e-3 * ROUNDING * abs(self.optimum.bound)
         real &= (losses.cause != REFUSED) | bool(problem.segments)
         return losses[real].sort_values("lost", ascending=False, kind="stable")
 

@@ -75,5 +75,7 @@ def simulate(
             for name, policy in prepared.items():
                 done = summarize(Job(scenario, simulator, specs[name], policy, options), executor)
                 regrets = done.by_run["regret"].tolist()
-                figures = CellResult(bound=simulator.bound, policy=done.report(), regrets=regrets)
+                figures = CellResult(
+                    bound=done.optimum.bound, policy=done.report(), regrets=regrets
+                )
                 yield point[name], figures

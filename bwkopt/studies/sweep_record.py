@@ -10,7 +10,7 @@ import pandas as pd
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.formatting import plain_data
-from bwkopt.simulation.simulator import Simulator
+from bwkopt.simulation.optimum import optimum_of
 from bwkopt.studies import above_bound, verdict
 from bwkopt.studies.grid import GridCell, scenario_at
 from bwkopt.studies.intervals import estimate, long_tail_warning
@@ -104,7 +104,7 @@ def _above_bound(base: Scenario, table: pd.DataFrame, cells: list[GridCell]) -> 
     scenario = scenario_at(base, cell.fields, quiet=True)
     point = ", ".join(f"{key} = {_shown(v)}" for key, v in (cell.fields | cell.options).items())
     summary = table.loc[[row]].set_index("policy")
-    why = above_bound.explanation(summary, scenario, Simulator(scenario))
+    why = above_bound.explanation(summary, scenario, optimum_of(scenario))
     return [f"At {point}, {sentence}" for sentence in why]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bwkopt.formatting import listed, number
+from bwkopt.policies.policy_set import FITTED_PLAN
 from bwkopt.studies.intervals import ROUNDING
 
 FEW_RUNS = 30
@@ -65,6 +66,20 @@ def study_sentences(summary: pd.DataFrame, pairs: pd.DataFrame, runs: int, unit:
         said.append(_against_oracle(best.name, summary, pairs, unit))
     if runs < FEW_RUNS:
         said.append(f"With fewer than {FEW_RUNS} runs, the intervals may be too narrow.")
+    return said
+
+
+def drawn_sentences(summary: pd.DataFrame, pairs: pd.DataFrame, unit: str) -> list[str]:
+    """Say that demand was drawn, and what the best learner gains over the fitted plan."""
+    said = ["Each run draws its true demand from the fit's uncertainty, and has its own bound."]
+    learners = [name for name in _ranked(summary[~summary.oracle]).index if FITTED_PLAN not in name]
+    if FITTED_PLAN in summary.index and learners and len(pairs.dropna()):
+        names = [learners[0], FITTED_PLAN]
+        (pair,) = pairs[pairs.policy.isin(names) & pairs.other.isin(names)].itertuples()
+        side = "more" if pair.policy == learners[0] else "less"
+        amount = f"{_gain(pair)} {unit}".strip()
+        doubt = "" if pair.distinct else ", which may be chance"
+        said.append(f"{learners[0]} earns {amount} {side} than the fitted plan unchanged{doubt}.")
     return said
 
 

@@ -43,14 +43,24 @@ def without_time(text: str) -> str:
     return _TIME.sub("", text, count=1) if len(text) <= _LONGEST else "?"
 
 
+def month_number(text: str) -> int | None:
+    """The month that a name such as "July" or "juil." stands for, from 1."""
+    return _MONTHS.get(_plain(text).rstrip("."))
+
+
+def _plain(text: str) -> str:
+    return "".join(
+        c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c)
+    )
+
+
 def parse_date(text: str, order: str) -> date | None:
     """The date that `text` spells. `order` settles only what the spelling leaves open."""
     if re.fullmatch(r"[2-6][0-9]{4}(?:[.,][0-9]+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(int(text[:5]))
     if re.fullmatch(r"(?:19|20)[0-9]{2}[01][0-9]{3}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    plain = unicodedata.normalize("NFKD", text.lower())
-    plain = "".join(c for c in plain if not unicodedata.combining(c))
+    plain = _plain(text)
     numbers = re.findall(r"[0-9]+", plain)
     words = [word for word in re.findall(r"[a-z]+", plain) if not _FILLER.fullmatch(word)]
     if len(words) == 1 and words[0] in _MONTHS and len(numbers) == 2:
@@ -61,6 +71,41 @@ def parse_date(text: str, order: str) -> date | None:
         return None
     part = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=True))
     return _date(part["y"], int(part["m"]), part["d"])
+
+
+def period_start(text: str, counts_weeks: bool = False) -> date | None:
+    """The first day of a period such as "2024-07", "Jul 2024", "2024-W27" or "Q3 2024".
+
+    With `counts_weeks`, a bare number beside the year is an ISO week, and otherwise a month.
+    """
+    plain = _plain(text)
+    numbers, words = re.findall(r"[0-9]+", plain), re.findall(r"[a-z]+", plain)
+    if len(numbers) == 1 and len(numbers[0]) == 6:
+        numbers = [numbers[0][:4], numbers[0][4:]]
+    if len(words) == 1 and words[0] in _MONTHS and len(numbers) == 1:
+        return _date(numbers[0], _MONTHS[words[0]], "1")
+    numbers.sort(key=len)
+    if len(numbers) != 2 or len(numbers[0]) > 2 or not re.fullmatch(r"(19|20)..", numbers[1]):
+        return None
+    count, year = map(int, numbers)
+    if words in (["w"], ["wk"], ["week"], ["kw"], ["cw"]) or (counts_weeks and not words):
+        return date.fromisocalendar(year, 1, 1) + timedelta(weeks=count - 1) if count < 54 else None
+    months = {"": count, "m": count, "q": 3 * count - 2}
+    return _date(numbers[1], months.get("".join(words), 0), "1")
+
+
+def period_number(text: str) -> int | None:
+    """The number of a period that is only counted, as in "12", "week 12" or "December"."""
+    counted = re.fullmatch(r"(?:[^\W\d]+[ ._#-]*)?([0-9]{1,4})(?:[.,]0+)?", text)
+    return int(counted[1]) if counted else month_number(text)
+
+
+def is_date_or_period(label: str) -> bool:
+    """Return whether a cell is a date in some order, or names or counts a period."""
+    text = without_time(label)
+    starts = (period_start(text, counts_weeks) for counts_weeks in (False, True))
+    is_dated = any(starts) or any(parse_date(text, order) for order in DATE_ORDERS)
+    return is_dated or period_number(text) is not None
 
 
 def _date(year: str, month: int, day: str) -> date | None:

@@ -8,6 +8,8 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪₫₱฿￥元円]|USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|"
     r"DKK|PLN|CZK|HUF|ZAR|MWK|SGD|HKD|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft)"
 )
+CURRENCY = re.compile(_CURRENCY)
+"""The signs and codes that may stand beside an amount."""
 _DRESSED = re.compile(
     rf"(?P<sign>[-+]?)\s*(?:{_CURRENCY}\s*(?P<inner>-?))?"
     r"(?P<digits>[0-9.,](?:[0-9.,'’\s]*[0-9.,])?)(?P<power>[eE][-+]?[0-9]{1,4})?"

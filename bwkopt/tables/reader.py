@@ -13,9 +13,10 @@ import numpy as np
 
 from bwkopt.core import limits
 from bwkopt.errors import MAX_LISTED, BwkoptWarning, InputError, capped
-from bwkopt.tables.files import as_typed, decode, read_bytes
+from bwkopt.tables.files import as_typed, read_bytes
+from bwkopt.tables.formats import sheets_of
 from bwkopt.tables.settings import TableSettings
-from bwkopt.tables.sheets import Sheet, SheetCell, SheetRow, StoredNumber, is_filled, text_sheets
+from bwkopt.tables.sheets import Sheet, SheetCell, SheetRow, StoredNumber, is_filled
 from bwkopt.tables.table import InputColumn, InputTable, UnreadableColumn, header_key
 from bwkopt.tables.workbook_cells import WorkbookBody, extend_merged_headers
 
@@ -23,6 +24,8 @@ SEARCHED_ROWS = 100
 """How far down a header is looked for."""
 
 CELLS = 100_000_000
+FEW_LABELS = 2_000
+"""The most distinct cells of a column that is kept though it is not needed."""
 _CHUNK_CELLS = 20_000
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 
@@ -50,44 +53,44 @@ def read_table(
     settings: TableSettings | None = None,
     expected: Iterable[str] = (),
     *,
-    only_expected: bool = False,
+    needed: Callable[[str], bool] | None = None,
     content: bytes | None = None,
     key: Callable[[str], str] = header_key,
 ) -> InputTable:
-    """Read a CSV, TSV or XLSX file, whatever its name ends in.
+    """Read a table in any of the formats that `formats` knows, whatever its name ends in.
 
     `expected` names the columns that the table may have. They tell the header from title rows, and
-    the right sheet from the others; a missing one is no error here. `only_expected` saves memory
-    by keeping no other column. `content` stands in for the file, which `path` then only names.
-    A header is an expected one if both have the same `key`.
+    the right sheet from the others; a missing one is no error here. A header is an expected one if
+    both have the same `key`. `content` stands in for the file, which `path` then only names.
+
+    `needed` is for long exports, and says by its header whether a column must be read. Any other
+    is kept only if it has few distinct cells, which saves time and memory. The caller then looks
+    for rows of totals itself.
     """
-    settings = settings or TableSettings()
     keys = {key(name) for name in expected}
-    sheets = _sheets(read_bytes(path) if content is None else content, path, settings)
+    data = read_bytes(path) if content is None else content
+    sheets, settings = sheets_of(data, str(path), settings or TableSettings())
     header = _choose_header(
         sheets, str(path), lambda names: len(keys & set(map(key, names))), settings
     )
-    kept = {
-        place: name
-        for place, name in enumerate(header.names)
-        if name and (not only_expected or key(name) in keys)
-    }
-    _check_header(header, kept.values(), settings)
-    rows, columns = _read_body(header, kept, settings)
-    headers = tuple(filter(None, header.names))
+    named = {place: name for place, name in enumerate(header.names) if name}
+    spare = {place for place, name in named.items() if needed and not needed(name)}
+    _check_header(header, [n for n in named.values() if not needed or key(n) in keys], settings)
+    rows, columns = _read_body(header, named, spare, settings)
+    headers = tuple(named.values())
     table = InputTable(header.sheet.file, rows, columns, headers, settings, header.sheet.delimiter)
-    for warning in _warnings(table):
+    for warning in _warnings(table, of_totals=needed is None):
         warnings.warn(warning, BwkoptWarning, stacklevel=2)
     return table
 
 
-def _warnings(table: InputTable) -> Iterator[str]:
+def _warnings(table: InputTable, of_totals: bool) -> Iterator[str]:
     """Warnings about rows that are valid but seldom meant, such as a last row of totals."""
     for column in table.columns if len(table) else ():
         if isinstance(column, UnreadableColumn):
             continue
         last = column.labels[column.codes[-1]]
-        if column is table.columns[0] and header_key(last).rstrip(":") in _TOTALS:
+        if of_totals and column is table.columns[0] and header_key(last).rstrip(":") in _TOTALS:
             yield f"{table.place(-1)}: {last!r} is read as a row. Delete it if it is a sum."
         if table.delimiter:
             least = max(len(table.headers) - 1, 1)
@@ -99,19 +102,6 @@ def _warnings(table: InputTable) -> Iterator[str]:
                 np.array(merged)[column.codes],
                 "is one cell that runs over several lines. If those are rows, delete its quotes.",
             )[:1]
-
-
-def _sheets(data: bytes, path: str | Path, settings: TableSettings) -> list[Sheet]:
-    if data.startswith(b"PK\x03\x04"):
-        from bwkopt.tables.workbooks import workbook_sheets  # openpyxl is slow to import.
-
-        return workbook_sheets(data, str(path), settings)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path}: this is an old XLS workbook, or one with a password. "
-            "Save it as XLSX or CSV, without a password."
-        )
-    return text_sheets(decode(data, str(path), settings), str(path), settings)
 
 
 def _text(cell: SheetCell) -> str:
@@ -189,16 +179,23 @@ class _Codes(dict[SheetCell, int]):
         self[cell] = code = len(self)
         return code
 
+    def of(self, cells: SheetRow, dtype: type) -> np.ndarray:
+        """The code of each cell. Most columns of an export repeat one cell for many rows."""
+        if cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+            return np.full(len(cells), self[cells[0]], dtype)
+        return np.fromiter(map(self.__getitem__, cells), dtype, len(cells))
+
 
 def _read_body(
-    header: _Header, kept: dict[int, str], settings: TableSettings
+    header: _Header, named: dict[int, str], spare: set[int], settings: TableSettings
 ) -> tuple[np.ndarray, tuple[InputColumn, ...]]:
     """Read in chunks, so that memory holds each distinct cell once and a code for each row."""
-    codes = {place: _Codes() for place in kept}
-    parts = {place: [np.empty(0, np.int32)] for place in kept}
+    codes = {place: _Codes() for place in named}
+    parts: dict[int, list[np.ndarray]] = {place: [np.empty(0, np.int16)] for place in named}
     numbers = [np.empty(0, np.int64)]
     sheet = header.sheet
-    workbook = WorkbookBody(sheet, header.row, header.names, kept) if sheet.workbook else None
+    needed = named.keys() - spare
+    workbook = WorkbookBody(sheet, header.row, header.names, needed) if sheet.workbook else None
     below = workbook.rows() if workbook else islice(enumerate(sheet.rows(), 1), header.row, None)
     body, cells_read = _body_rows(below, header, settings), 0
     while chunk := list(islice(body, 1 + _CHUNK_CELLS // len(header.names))):
@@ -207,18 +204,24 @@ def _read_body(
         chunk_numbers, rows = zip(*chunk, strict=True)
         numbers.append(np.array(chunk_numbers, np.int64))
         cells = list(zip(*rows, strict=False))
-        for place in kept:
-            parts[place].append(np.fromiter(map(codes[place].__getitem__, cells[place]), np.int32))
+        for place in list(codes):
+            parts[place].append(
+                codes[place].of(cells[place], np.int16 if place in spare else np.int32)
+            )
+            if place in spare and len(codes[place]) > FEW_LABELS:
+                del codes[place], parts[place]
     columns = []
-    for place, name in kept.items():
+    for place in list(codes):
         column = InputColumn(
-            header=name,
+            header=named[place],
             codes=np.concatenate(parts.pop(place)),
             labels=list(map(_text, codes[place])),
             stored=np.array([getattr(cell, "value", math.nan) for cell in codes.pop(place)]),
         )
-        problems = workbook.problems(place) if workbook else []
-        columns.append(UnreadableColumn(column, problems) if problems else column)
+        if not (problems := workbook.problems(place) if workbook else []):
+            columns.append(column)
+        elif place not in spare:
+            columns.append(UnreadableColumn(column, problems))
     return np.concatenate(numbers), tuple(columns)
 
 
@@ -230,7 +233,7 @@ def _body_rows(
     overflowing: list[str] = []
     count = 0
     for number, row in rows:
-        if not any(map(is_filled, row)):
+        if not row or not (is_filled(row[0]) or any(map(is_filled, row))):
             continue
         if len(row) > width and (extra := next(filter(None, map(_text, row[width:])), None)):
             count += 1

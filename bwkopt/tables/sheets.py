@@ -2,13 +2,15 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from typing import NamedTuple
 
-from bwkopt.errors import InputError
+from bwkopt.errors import InputError, suggest
 from bwkopt.tables.settings import TableSettings
 
 DELIMITERS = ",;\t|"
@@ -35,6 +37,23 @@ class ErrorValue(str):
 
 SheetCell = str | StoredNumber
 SheetRow = Sequence[SheetCell]
+
+
+def stored_cell(value: object, number_format: str = "") -> SheetCell:
+    """Return a value that a workbook stores as a cell."""
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, bool):
+        return str(value).upper()
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        return str(value)
+    text = f"{value:.15g}" if isinstance(value, float) else str(value)
+    if padded := re.fullmatch(r"0+(?:\.(0+))?", number_format):
+        shown = f"{value:0{len(padded[0])}.{len(padded[1] or '')}f}"
+        text = shown if float(shown) == value else text
+    return StoredNumber(text, float(value))
 
 
 def is_filled(cell: SheetCell) -> bool:
@@ -72,6 +91,17 @@ class Sheet:
     def place(self) -> str:
         """The workbook and the sheet, which `file` leaves out where there is only one."""
         return f"{self.workbook}, sheet {self.name!r}"
+
+
+def chosen_sheets(visible: dict[str, bool], file: str, settings: TableSettings) -> dict[str, str]:
+    """The sheet that the settings name, or else the visible ones, as messages name them."""
+    names = [name for name in visible if visible[name]]
+    if settings.sheet is not None:
+        names = [name for name in visible if name.casefold() == settings.sheet.casefold()]
+        if not names:
+            hint = suggest(settings.sheet, visible)
+            raise InputError(f"{file}: there is no sheet {settings.sheet!r}. {hint}")
+    return {name: f"{file}, sheet {name!r}" if len(visible) > 1 else file for name in names}
 
 
 def text_sheets(text: str, file: str, settings: TableSettings) -> list[Sheet]:

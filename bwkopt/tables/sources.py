@@ -1,7 +1,7 @@
 """Read a table from a path, a DataFrame or a list of dicts."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ def read_source(
     expected: Iterable[str],
     settings: TableSettings | None = None,
     *,
-    only_expected: bool = False,
+    needed: Callable[[str], bool] | None = None,
 ) -> InputTable:
     """Read a path, a `TableFile`, a DataFrame or a list of dicts, as `read_table` reads a file.
 
@@ -41,9 +41,7 @@ def read_source(
         name = "the DataFrame" if hasattr(source, "columns") else "the table"
         content = _as_csv(source).encode(errors="replace")
         settings = replace(settings, encoding=None, delimiter=",", decimal=".", header_row=1)
-    return read_table(
-        name, settings, expected, only_expected=only_expected, content=content, key=bare_header
-    )
+    return read_table(name, settings, expected, needed=needed, content=content, key=bare_header)
 
 
 def _as_csv(source: Any) -> str:

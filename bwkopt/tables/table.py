@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ class InputColumn:
     """
 
     header: str
-    codes: NDArray[np.int32]
+    codes: NDArray[np.integer]
     labels: list[str]
     stored: Floats
     """For each label, the number that a workbook stores behind it; NaN for text."""
@@ -45,10 +46,23 @@ class InputColumn:
         """Return whether each row's cell is empty."""
         return np.array([not label for label in self.labels], dtype=bool)[self.codes]
 
+    def take(self, rows: Ints) -> "InputColumn":
+        """Return the column of these rows alone, without the labels that they do not use."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.labels)) > 0
+        labels = list(compress(self.labels, used.tolist()))
+        renumbered = (np.cumsum(used) - 1).astype(codes.dtype)[codes]
+        return InputColumn(self.header, renumbered, labels, self.stored[used])
+
     @cached_property
     def typed(self) -> list[str]:
         """The labels that are text in the file, so that their meaning depends on their spelling."""
         return [self.labels[code] for code in np.flatnonzero(np.isnan(self.stored)).tolist()]
+
+
+def text_column(header: str, codes: NDArray[np.integer], labels: list[str]) -> InputColumn:
+    """Return a column that is made of text alone."""
+    return InputColumn(header, codes, labels, np.full(len(labels), np.nan))
 
 
 class UnreadableColumn(InputColumn):
@@ -65,9 +79,13 @@ class UnreadableColumn(InputColumn):
         )
 
     @property
-    def codes(self) -> NDArray[np.int32]:
+    def codes(self) -> NDArray[np.integer]:
         """Raise the column's errors, since its rows cannot be read."""
         raise InputError(*self.problems)
+
+    def take(self, rows: Ints) -> InputColumn:
+        """Return the column itself, since it has no rows to choose from."""
+        return self
 
     @property
     def is_unknown(self) -> bool:

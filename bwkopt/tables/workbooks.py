@@ -1,12 +1,10 @@
 """The sheets of an XLSX workbook, read row by row."""
 
 import io
-import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import date
 from functools import partial
 from typing import Any
 
@@ -16,7 +14,7 @@ from openpyxl.utils import range_boundaries
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
 from bwkopt.core import limits
-from bwkopt.errors import InputError, suggest
+from bwkopt.errors import InputError
 from bwkopt.tables.settings import TableSettings
 from bwkopt.tables.sheets import (
     CellRange,
@@ -27,6 +25,8 @@ from bwkopt.tables.sheets import (
     SheetRow,
     StoredNumber,
     UnsavedFormula,
+    chosen_sheets,
+    stored_cell,
 )
 
 _CHUNK_BYTES = 1 << 20
@@ -38,21 +38,16 @@ def workbook_sheets(data: bytes, file: str, settings: TableSettings) -> list[She
     """The sheet that the settings name, or else every visible one."""
     book, uncalculated = _open_workbook(data, file)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
-    names = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
-    if settings.sheet is not None:
-        names = [name for name in sheets if name.casefold() == settings.sheet.casefold()]
-        if not names:
-            hint = suggest(settings.sheet, sheets)
-            raise InputError(f"{file}: there is no sheet {settings.sheet!r}. {hint}")
+    visible = {name: sheet.sheet_state == "visible" for name, sheet in sheets.items()}
     return [
         Sheet(
-            f"{file}, sheet {name!r}" if len(sheets) > 1 else file,
+            place,
             partial(_sheet_rows, sheets[name], file, uncalculated),
             name=name,
             workbook=file,
             merges=_merges(sheets[name], file),
         )
-        for name in names
+        for name, place in chosen_sheets(visible, file, settings).items()
     ]
 
 
@@ -160,19 +155,6 @@ class _SheetParser(WorkSheetParser):
 
 
 def _content(cell: Any) -> SheetCell:
-    value = cell.value
     if cell.data_type == "e":
-        return ErrorValue(value or "#VALUE!")
-    if value is None:
-        return ""
-    if isinstance(value, date):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, bool):
-        return str(value).upper()
-    if not isinstance(value, int | float) or not math.isfinite(value):
-        return str(value)
-    text = f"{value:.15g}" if isinstance(value, float) else str(value)
-    if padded := re.fullmatch(r"0+(?:\.(0+))?", cell.number_format or ""):
-        shown = f"{value:0{len(padded[0])}.{len(padded[1] or '')}f}"
-        text = shown if float(shown) == value else text
-    return StoredNumber(text, float(value))
+        return ErrorValue(cell.value or "#VALUE!")
+    return stored_cell(cell.value, cell.number_format or "")

@@ -95,7 +95,7 @@ CELLS = {
 @st.composite
 def histories(draw, kind):
     rows = draw(st.integers(1, 12))
-    roles = [role.name for role in KINDS[kind].roles if role.required or draw(st.booleans())]
+    roles = [role.name for role in KINDS[kind].layout.roles if role.required or draw(st.booleans())]
     cells = {
         role: st.lists(CELLS.get(role, AMOUNTS), min_size=rows, max_size=rows) for role in roles
     }

@@ -111,8 +111,8 @@ def test_backtest(cli, tmp_path, examples):
 def test_a_history_may_give_products_and_prices_in_place_of_arms(cli, tmp_path, examples):
     past, store = tmp_path / "past.csv", tmp_path / "shop.db"
     command = "live", "init", store, examples / "one_product.toml", "--history", past
-    past.write_text("Date,Product,Price,Units sold\n2025-03-01,dress,35,1\n")
-    assert "row 2, column 'Price': '35' is not the price" in cli(*command).err
+    past.write_text("Date,Product,Price,Units sold\n2025-03-01,coat,35,1\n")
+    assert "none of the scenario's products, 'dress'" in cli(*command).err
     past.write_text("Date,Product,Price,Units sold\n2025-03-01,dress,$34.90,1\n")
     assert cli(*command).err == ""
     arms = json.loads(cli("live", "status", store, "--json").out)["arms"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bwkopt
-from bwkopt.simulation.simulator import Simulator
+from bwkopt.simulation.optimum import optimum_of
 from bwkopt.studies.above_bound import explanation
 
 
@@ -74,7 +74,7 @@ def test_the_verdict_says_why_a_policy_passes_the_bound():
 )
 def test_the_verdict_does_not_blame_stockouts_for_luck(scenario, low, words):
     summary = pd.DataFrame({"reward_low": low, "regret": 2.0, "regret_low": 1.0}, ["lucky"])
-    said = explanation(summary, scenario(), Simulator(scenario()))
+    said = explanation(summary, scenario(), optimum_of(scenario()))
     assert [words in sentence for sentence in said] == ([True] if words else [])
 
 

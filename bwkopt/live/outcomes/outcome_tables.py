@@ -28,14 +28,19 @@ Meaning = tuple[str, str | None]
 """A part of a `ReportedOutcome`, and the product or resource within it."""
 
 
-def read_rows(source: Any, key: str, index: ProblemIndex) -> list[ReportedRow]:
-    """Read a table of outcomes keyed by `id` or `arm`, without the rows that hold no figure."""
-    meanings = column_meanings(index)
+def read_rows(source: Any, index: ProblemIndex) -> list[ReportedRow]:
+    """Read a table of the outcomes of decisions, each with its `id`."""
     if isinstance(source, list | tuple) and not source:
         return []
     if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
         source = source.reset_index(drop=True)
-    table = read_source(source, [*LABELS, *meanings, *SALES.headers, *OFFER])
+    table = read_source(source, [*LABELS, *column_meanings(index), *SALES.headers, *OFFER])
+    return rows_of(table, "id", index)
+
+
+def rows_of(table: InputTable, key: str, index: ProblemIndex) -> list[ReportedRow]:
+    """A table's outcomes, keyed by `id` or `arm`, without the rows that hold no figure."""
+    meanings = column_meanings(index)
     by_offer = key == "arm" and not table.find(key) and table.find("price")
     keys = table.column("price" if by_offer else key)
     errors = table.cell_errors(keys, keys.empty(), "is empty. Fill it in, or delete the row.")

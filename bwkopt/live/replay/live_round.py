@@ -33,8 +33,7 @@ class LiveRound(Struct):
     def run_task(self, task: int) -> int:
         """Decide, or learn from the controller's outcome. Return the decision's status."""
         if task == UPDATE:
-            self.controller.outcome.evaluate()
-            self.controller.update.call()
+            self.controller.learn()
             return DECIDED
         if task == DECIDE and not self._begin():
             return NO_OPEN_ARM

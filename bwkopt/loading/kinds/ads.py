@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from bwkopt.core.assembly import ArmItem, ArmSpec, Offer, Resource
+from bwkopt.core.fit import ProductFit
 from bwkopt.core.scenario import KindTraits
 from bwkopt.loading.distributions import DistributionBuilder
 from bwkopt.loading.error_list import ErrorList
-from bwkopt.loading.fields import SCALED, Amount, FieldGroup, Name, Positive, Probability
+from bwkopt.loading.fields import SCALED, Amount, Error, FieldGroup, Name, Positive, Probability
 from bwkopt.loading.schema import Document, ScenarioParts
 
 
@@ -21,6 +22,8 @@ class AdvertiserRow(FieldGroup):
     """What a click earns, and takes from that budget."""
     click_rate: Probability | None = None
     """The probability that a visitor clicks."""
+    click_rate_error: Error | None = None
+    """The standard deviation of that rate's logarithm, where it was estimated."""
 
 
 class Ads(Document):
@@ -48,4 +51,9 @@ class Ads(Document):
             [Resource(row.name, row.budget) for row in self.advertisers],
             {row.name: self.reward_unit for row in self.advertisers},
             kappa=1.0 if len(arms) == 1 else None,
+            fits={
+                row.name: ProductFit(level_error=row.click_rate_error)
+                for row in self.advertisers
+                if row.click_rate_error
+            },
         )

@@ -15,7 +15,8 @@ class Perishable(Assortment):
     def parts(self, errors: ErrorList) -> ScenarioParts:
         """Build arms that are charged for every unit made."""
         distributions = DistributionBuilder(errors, self.histograms)
-        arms, places = AssortmentBuilder(self, self.products, distributions, wasted=True).arms()
+        builder = AssortmentBuilder(self, self.products, distributions, wasted=True)
+        arms, places = builder.arms()
         distributions.require_all_or_none()
         return ScenarioParts(
             arms,
@@ -24,4 +25,5 @@ class Perishable(Assortment):
             units_of(self.resources),
             structure="falling",
             inputs={row.name: row.uses for row in self.products},
+            fits=builder.fits(),
         )

@@ -86,6 +86,7 @@ class Pricing(Segmented, Selling):
             segments=segments,
             inputs={name: product.uses for name, product in builder.products.items()},
             kappa=self._kappa(arms, errors),
+            fits=builder.fits(),
         )
 
     def _unbundled(self, errors: ErrorList) -> list[PricedRow]:

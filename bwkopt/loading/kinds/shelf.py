@@ -39,9 +39,8 @@ class Shelf(Assortment):
             row if row.supply is None else row.model_copy(update={"uses": row.uses | {row.name: 1}})
             for row in self.products
         ]
-        arms, places = AssortmentBuilder(
-            self, products, distributions, self.unsold == "wasted"
-        ).arms()
+        builder = AssortmentBuilder(self, products, distributions, self.unsold == "wasted")
+        arms, places = builder.arms()
         distributions.require_all_or_none()
         supplies = [Resource(row.name, row.supply) for row in products if row.supply is not None]
         lives = self._lives()
@@ -56,6 +55,7 @@ class Shelf(Assortment):
             {row.name: row.unit for row in products} | units_of(self.resources),
             structure="falling",
             inputs={row.name: row.uses | clocks[row.name] for row in products},
+            fits=builder.fits(),
         )
 
     def _lives(self) -> list[Resource]:

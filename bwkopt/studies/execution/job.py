@@ -67,7 +67,10 @@ class Job:
         """Return run number `index`, before its first round."""
         _, seed, engine = self.options
         rounds = self.checkpoints if checkpoints is None else checkpoints
-        return Replication(self.simulator, self.policy, engine, seed, index, rounds)
+        simulator, policy = self.simulator.of_run(seed, index), self.policy
+        if policy.oracle and simulator is not self.simulator:
+            policy = replace(prepare(self.spec, simulator.scenario), name=policy.name)
+        return Replication(simulator, policy, engine, seed, index, rounds)
 
     def warm_up(self) -> None:
         """Do the work that only a process's first run needs, so that it is not timed."""

@@ -58,14 +58,17 @@ class ResultFolder:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the request, in which the default policies count as one list.
+        """A hash of the request, or the folder's own if only the scenario's sources differ.
 
-        So a folder of the defaults without `ts-shared` opens, and gains that policy's results.
+        The default policies count as one list, so a folder of the defaults without `ts-shared`
+        opens, and gains that policy's results.
         """
-        names = tuple(policy["name"] for policy in self.request.get("policies", []))
-        if names in [(*d, SHARED_OFFERS_DEFAULT) for d in (DEFAULTS, DEFAULTS_WITH_SEGMENTS)]:
-            return digest({**self.request, "policies": self.request["policies"][:-1]})
-        return digest(self.request)
+        old = read_json(self.path / RECORD)
+        was = {key: old.get(key) for key in self.request}
+        is_same = isinstance(was["scenario"], dict) and _hash(was) == old.get("fingerprint")
+        if is_same and _hash(_without_sources(was)) == _hash(_without_sources(self.request)):
+            return old["fingerprint"]
+        return _hash(self.request)
 
     def check(self, files: Iterable[str]) -> None:
         """Raise `InputError` unless these files can be written with nothing lost."""
@@ -108,6 +111,17 @@ class ResultFolder:
             return f"they are those of `bwkopt {old.get('command')}`"
         changed = [key for key, new in self.request.items() if digest(old.get(key)) != digest(new)]
         return f"they differ in {', '.join(changed) or 'their fingerprint'}"
+
+
+def _hash(request: Mapping[str, Any]) -> str:
+    names = tuple(policy["name"] for policy in request.get("policies") or [])
+    if names in [(*d, SHARED_OFFERS_DEFAULT) for d in (DEFAULTS, DEFAULTS_WITH_SEGMENTS)]:
+        return digest({**request, "policies": request["policies"][:-1]})
+    return digest(request)
+
+
+def _without_sources(request: Mapping[str, Any]) -> dict[str, Any]:
+    return {**request, "scenario": {**request["scenario"], "sources": None}}
 
 
 def versions() -> dict[str, str]:

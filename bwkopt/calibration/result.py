@@ -1,0 +1,78 @@
+"""`Calibration`: what `calibrate` returns."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bwkopt.core.scenario import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The result of `calibrate`: where the scenario is, and how well it fits the history.
+
+    Attributes
+    ----------
+    path : Path
+        The scenario's file, which `load` reads.
+    rows : int
+        The number of rows in the history.
+    columns : mapping of str to str
+        The header that was read for each role.
+    estimates : DataFrame
+        A row for each product, bid, ad, price, sensor or night.
+    held_out_error : float or None
+        The root mean squared error on a fifth of the rows, of a fit to the others. Where sales
+        have dates, those are the latest periods.
+    baseline_error : float or None
+        The same for a plain average.
+    sources : tuple of Source
+        Which figures were measured, fitted or assumed.
+    warnings : tuple of str
+        The warnings that were given.
+    history_revenue : float
+        What the rows that were fitted took, after discounts and returns. Where a kind has no
+        revenue, this is its spend, clicks, purchases or information.
+    fitted_revenue : float
+        The same by the fit, at the history's own prices and in its own periods.
+    left_out : mapping of str to int
+        The rows that were not fitted, by reason.
+    steps : tuple of str
+        What was done to the rows before the fit, in order.
+    page : Path
+        An HTML page with all of this, and each product's sales and curve.
+
+    Examples
+    --------
+    >>> import bwkopt
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"ad": ["a", "b"], "impressions": [900, 800], "clicks": [45, 8]})
+    >>> bwkopt.calibrate("ads", log, "fitted").columns
+    {'ad': 'ad', 'click': 'clicks', 'count': 'impressions'}
+    """
+
+    path: Path
+    rows: int
+    columns: Mapping[str, str]
+    estimates: pd.DataFrame = field(repr=False)
+    held_out_error: float | None
+    baseline_error: float | None
+    sources: tuple[Source, ...] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    history_revenue: float
+    fitted_revenue: float
+    left_out: Mapping[str, int]
+    steps: tuple[str, ...] = field(repr=False)
+    page: Path = field(repr=False)
+    # The rest is internal.
+    revenue_name: str = field(repr=False)
+    holds_out_latest: bool = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that `--json` prints."""
+        document = asdict(self) | {"path": str(self.path), "page": str(self.page)}
+        del document["revenue_name"], document["holds_out_latest"]
+        return document | {"estimates": self.estimates.to_dict("records")}

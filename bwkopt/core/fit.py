@@ -1,0 +1,87 @@
+"""What a scenario keeps of the fit that it came from, and draws of the demand that it allows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bwkopt.core.arrays import Floats
+from bwkopt.core.problem import Problem
+from bwkopt.core.truth import Truth
+
+MAX_LOG_FACTOR = 5.0
+
+
+class ProductFit(NamedTuple):
+    """One product's `fit`, as the scenario reference describes it."""
+
+    level_error: float = 0.0
+    price: float = 1.0
+    elasticity: float = 0.0
+    elasticity_error: float = 0.0
+    shared_error: float = 0.0
+    rounds: float = 0.0
+    sales: float | None = None
+    revenue: float = 0.0
+    reward: float = 0.0
+    """What it earned in an average round of the history."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A scenario's history and uncertainty. A scenario that was not fitted has an empty one."""
+
+    products: Mapping[str, ProductFit] = field(default_factory=dict)
+    reward: float | None = None
+    """What the history earned in a round, where the products do not say."""
+    warnings: tuple[str, ...] = ()
+    allow_rising: bool = False
+    is_drawn: bool = False
+    """Whether each run draws its own true demand."""
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any demand figure has an error."""
+        return any(fit.level_error or fit.elasticity_error for fit in self.products.values())
+
+
+class DemandDraws:
+    """Draws true demands that a fit's uncertainty allows."""
+
+    def __init__(self, fit: Fit, problem: Problem, truth: Truth) -> None:
+        self._problem, self._truth, self._allow_rising = problem, truth, fit.allow_rising
+        fits = [fit.products.get(name, ProductFit()) for name in problem.products]
+        self._fits = ProductFit(*np.array(fits, dtype=float).T)
+        pairs = np.column_stack([problem.items.offer, truth.distribution])
+        pairs, self._pair = np.unique(pairs, axis=0, return_inverse=True)
+        self._offer, self._pair = pairs[:, 0], self._pair.ravel()
+        self._tables = [truth.distributions[place] for place in pairs[:, 1]]
+        self._is_capped = bool(np.isfinite(truth.units).any())
+
+    def truth(self, rng: np.random.Generator) -> Truth:
+        """Draw a true demand."""
+        factors = self._factors(rng)[self._offer].tolist()
+        tables = tuple(table.scaled(f) for table, f in zip(self._tables, factors, strict=True))
+        return replace(self._truth, distributions=tables, distribution=self._pair)
+
+    def mean_quantities(self, rng: np.random.Generator) -> Floats:
+        """The items' means under `truth(rng)`, without its tables where no sale is capped."""
+        if self._is_capped:
+            return self.truth(rng).mean_quantities
+        means = self._truth.mean_quantities * self._factors(rng)[self._problem.items.offer]
+        return np.where(self._problem.item_measure == "binary", np.minimum(means, 1.0), means)
+
+    def _factors(self, rng: np.random.Generator) -> Floats:
+        """What multiplies each offer's mean. At a product's own `price`, that is 1 on average."""
+        fits, offers = self._fits, self._problem.offers
+        level, own = rng.standard_normal((2, len(self._problem.products)))
+        shared = np.minimum(fits.shared_error, fits.elasticity_error)
+        slope = shared * rng.standard_normal() + np.sqrt(fits.elasticity_error**2 - shared**2) * own
+        if not self._allow_rising:
+            slope = np.minimum(slope, np.maximum(-fits.elasticity, 0.0))
+        level = fits.level_error * (level - fits.level_error / 2)
+        ratios = np.maximum(offers.price / np.asarray(fits.price)[offers.product], 1e-3)
+        logs = level[offers.product] + slope[offers.product] * np.log(ratios)
+        is_known = offers.low == offers.high
+        return np.exp(np.where(is_known, 0.0, np.clip(logs, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)))

@@ -1,0 +1,110 @@
+"""Turn past sales at any prices into outcomes of a problem's arms, for a policy to learn."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bwkopt.core.arrays import Floats, Ints
+from bwkopt.core.problem import Problem
+
+
+class PastSales(NamedTuple):
+    """Sales of a problem's products, with an entry for each product in each past round."""
+
+    round: Ints
+    """Entries of one round are side by side."""
+    product: Ints
+    price: Floats
+    units: Floats
+    elasticity: Floats
+    """By which the units are moved to another price."""
+
+
+class PastOutcome(NamedTuple):
+    """A pull that past sales stand for."""
+
+    arm: int
+    sales: list[float]
+    entries: list[int]
+    """By item of the arm: its quantity, and its place in the `PastSales`."""
+
+
+def past_outcomes(problem: Problem, past: PastSales) -> Iterator[PastOutcome]:
+    """Give each round's sales to the arms that are nearest in price. No entry is used twice."""
+    covers, carried = ArmCovers(problem), np.zeros(len(problem.offers.price)).tolist()
+    nearest = covers.nearest_offers(past.product, past.price).tolist()
+    product, price, units, elasticity = (part.tolist() for part in past[1:])
+    edges = [*np.flatnonzero(np.diff(past.round, prepend=-1)).tolist(), len(nearest)]
+    offers, caps, start = (
+        problem.items.offer.tolist(),
+        problem.items.units.tolist(),
+        problem.items.start,
+    )
+    offered, owner = problem.offers.price.tolist(), problem.offers.product.tolist()
+    for first, stop in pairwise(edges):
+        entry_of = {product[entry]: entry for entry in range(first, stop)}
+        for arm in covers.of(tuple(nearest[first:stop])):
+            outcome = PastOutcome(arm, [], [])
+            for item in range(start[arm], start[arm + 1]):
+                offer = offers[item]
+                entry, measure = entry_of[owner[offer]], problem.offers.measure[offer]
+                sales = (
+                    units[entry] * (max(offered[offer], 1e-15) / price[entry]) ** elasticity[entry]
+                )
+                if measure != "amount":  # What rounding takes from one pull goes to the next.
+                    owed = sales + carried[offer]
+                    most = max(1, round(units[entry])) if measure == "binary" else np.inf
+                    sales = float(min(max(round(owed), 0), most))
+                    carried[offer] = owed - sales
+                outcome.sales.append(min(sales, caps[item]))
+                outcome.entries.append(entry)
+            yield outcome
+
+
+class ArmCovers:
+    """Finds arms that have no product in common, and together come nearest to a set of offers."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, offers, items = problem, problem.offers, problem.items
+        self._log_price = np.log(np.maximum(offers.price, 1e-15))
+        most = np.zeros(len(offers.price))
+        np.maximum.at(most, items.offer, units := np.minimum(items.units, 1e300))
+        self._display = np.ones(len(problem.arms))
+        np.minimum.at(self._display, items.arm, units / np.maximum(most[items.offer], 1e-300))
+        self._found: dict[tuple[int, ...], list[int]] = {}
+
+    def nearest_offers(self, product: Ints, price: Floats) -> Ints:
+        """For each product and price, the product's offer whose price is nearest, by ratio."""
+        nearest = np.zeros(len(product), np.int64)
+        for p in np.unique(product):
+            own, rows = np.flatnonzero(self._problem.offers.product == p), product == p
+            own = own[np.argsort(self._log_price[own])]
+            middles = (self._log_price[own][1:] + self._log_price[own][:-1]) / 2
+            nearest[rows] = own[np.searchsorted(middles, np.log(price[rows]))]
+        return nearest
+
+    def of(self, offers: tuple[int, ...]) -> list[int]:
+        """The nearest prices come first, then the fullest displays, and then the most products."""
+        if offers not in self._found:
+            self._found[offers] = list(self._cover(offers))
+        return self._found[offers]
+
+    def _cover(self, offers: Sequence[int]) -> Iterator[int]:
+        problem, items = self._problem, self._problem.items
+        product, wanted = (
+            problem.offers.product[items.offer],
+            np.full(len(problem.products), np.inf),
+        )
+        wanted[problem.offers.product[list(offers)]] = self._log_price[list(offers)]
+        distance, sizes = np.zeros(len(problem.arms)), np.diff(items.start)
+        np.maximum.at(distance, items.arm, np.abs(self._log_price[items.offer] - wanted[product]))
+        fitting = np.flatnonzero(np.isfinite(distance) & (sizes > 0))
+        order = np.lexsort((-sizes[fitting], -self._display[fitting], distance[fitting]))
+        left, products = set(np.flatnonzero(np.isfinite(wanted)).tolist()), product.tolist()
+        for arm in fitting[order].tolist():
+            if (own := set(products[items.start[arm] : items.start[arm + 1]])) <= left:
+                yield arm
+                if not (left := left - own):
+                    return

@@ -1,0 +1,142 @@
+"""A history's rows as sales: a product, a store, a time, a price paid and units net of returns."""
+
+import numpy as np
+import pandas as pd
+
+from bwkopt.core.arrays import Floats, Ints
+from bwkopt.histories.history import History, distinct
+from bwkopt.histories.sales.prices import prices_and_units, unit_costs
+from bwkopt.histories.sales.returns import netted
+from bwkopt.histories.sales.times import Times
+from bwkopt.tables import InputColumn
+from bwkopt.tables.roles import is_figure, with_yes_no
+from bwkopt.tables.table import text_column
+
+MAX_BLANK_SHARE = 0.2
+"""More rows than this share without a name or a date are a fault of the file, and are refused."""
+
+
+def read_lines(history: History, times: Times | None) -> pd.DataFrame:
+    """Return a row for each row that the history keeps, and leave out those that are no sales.
+
+    A control becomes the column "group HEADER" or "slope HEADER".
+    """
+    _join_variants(history)
+    product = _codes(history, "product")
+    prices, units = prices_and_units(history, product)
+    columns = {"product": product, "store": _codes(history, "store"), "price": prices}
+    columns |= {"units": units, "cost": unit_costs(history, units, product)}
+    columns |= {"time": np.zeros(len(history)) if times is None else times.values}
+    lines = pd.DataFrame(columns | _optional(history, times) | _controls(history))
+    history.check()
+    lines = lines[history.leave_out(lines.units.isna(), "no units")]
+    lines = lines.assign(price=_with_prices_of_unsold(lines))
+    lines = lines[history.leave_out(lines.price.isna() & ~(lines.units < 0), "no price")]
+    for role, reason in ("product", "no name"), ("date", "no date"):
+        if role in history:
+            blank = history.columns[role].empty()
+            if blank.mean() > MAX_BLANK_SHARE:
+                history.refuse(role, blank, "is empty. Fill it in, or delete the row.")
+                history.check()
+            lines = lines[history.leave_out(blank, reason)]
+    return _without_returns(history, lines).reset_index(drop=True)
+
+
+def _codes(history: History, role: str) -> Ints:
+    return distinct(history.columns[role])[0] if role in history else np.zeros(len(history), int)
+
+
+def _join_variants(history: History) -> None:
+    """A product that is sold in several variants, such as sizes, becomes one for each."""
+    if "variant" not in history or "product" not in history:
+        return
+    column = history.columns["product"]
+    (product, names), (variant, kinds) = distinct(column), distinct(history.columns["variant"])
+    pairs, codes = np.unique(product * len(kinds) + variant, return_inverse=True)
+    product, variant = np.divmod(pairs, len(kinds))
+    has_several = np.bincount(product)[product] > 1
+    labels = [
+        f"{names[p]} ({kinds[v]})" if several and names[p] and kinds[v] else names[p]
+        for p, v, several in zip(product, variant, has_several, strict=True)
+    ]
+    if has_several.any():
+        history.replace_column(column, text_column(column.header, codes.astype(np.int32), labels))
+        history.note(f"Each {history.columns['variant'].header!r} is a product of its own.")
+
+
+def _optional(history: History, times: Times | None) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    if "receipt" in history:
+        columns["receipt"] = history.columns["receipt"].codes
+    if "loss_rate" in history:
+        columns["loss_rate"] = losses = history.amounts("loss_rate")
+        history.refuse("loss_rate", losses >= 1, "is not under 1. Write a share: 0.05 or 5%.")
+    if "returned" in history:
+        columns["returned"] = _returned(history)
+    has_ends = times is not None and times.is_day and "receipt" not in history
+    if not has_ends:
+        history.columns.pop("end", None)
+    if (role := history.first("days", "end")) == "days":
+        columns["days"] = history.amounts("days")
+    elif role and times:
+        columns["days"] = history.dates("end").astype(np.int64) - times.values + 1
+    if role:
+        history.refuse(role, columns["days"] <= 0, "leaves the row no time. Correct it.")
+    return columns
+
+
+def _returned(history: History) -> Floats:
+    """The units that came back of each row's. A "yes" stands for all of them."""
+    column = history.columns["returned"]
+    is_word = ~np.isnan(with_yes_no(column).stored) & np.isnan(column.stored)
+    history.replace_column(column, with_yes_no(column))
+    counts = np.abs(np.nan_to_num(history.numbers("returned", required=False)))
+    if "net" in history.columns["units"].header.casefold():
+        return 0 * counts
+    return np.where(is_word[column.codes] & (counts > 0), np.inf, counts)
+
+
+def _controls(history: History) -> dict[str, np.ndarray]:
+    """Words and whole numbers make groups. Other numbers, and two values alone, get a slope."""
+    columns: dict[str, np.ndarray] = {}
+    for column in history.controls:
+        if column is not history.columns.get("store"):
+            kind, values = _control(history, column)
+            columns[f"{kind} {column.header}"] = values
+    return columns
+
+
+def _control(history: History, column: InputColumn) -> tuple[str, np.ndarray]:
+    codes, labels = distinct(column)
+    if len(labels) == 2:
+        return "slope", codes.astype(float)
+    if 2 * sum(map(is_figure, labels[:50])) > len(labels[:50]):
+        unread: list[str] = []
+        values = history.table.numbers(column, unread)
+        if (np.nan_to_num(values) % 1).any():
+            history.problems += unread
+            return "slope", values / np.nanmax(np.abs(values))
+    return "group", codes
+
+
+def _with_prices_of_unsold(lines: pd.DataFrame) -> pd.Series:
+    """A row of no units and no price has the price of its product's row before, or else after."""
+    unsold = lines.price.isna() & (lines.units == 0)
+    if not unsold.any() or "receipt" in lines:
+        return lines.price
+    ordered = lines.sort_values("time", kind="stable")
+    series = [ordered["product"], ordered.store]
+    return lines.price.mask(unsold, ordered.price.groupby(series).ffill().groupby(series).bfill())
+
+
+def _without_returns(history: History, lines: pd.DataFrame) -> pd.DataFrame:
+    before, is_return = lines.units.clip(lower=0).sum(), (lines.units < 0).to_numpy()
+    if "returned" in lines:
+        lines = lines.assign(units=lines.units - lines.returned.clip(upper=lines.units.clip(0)))
+    if is_return.any():
+        lines = lines.assign(units=netted(lines))
+    if taken := before - lines.units.clip(lower=0).sum():
+        history.note(f"Returns of {taken:,.10g} units are netted against the sales they undo.")
+    unmatched = (lines.units < 0).to_numpy()
+    lines = lines[history.leave_out(unmatched, "unmatched return")]
+    return lines[history.leave_out(is_return[~unmatched], "return")]

@@ -1,0 +1,156 @@
+"""Each row's units, and the price that was paid for one of them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bwkopt.core.arrays import Floats, Ints
+from bwkopt.errors import collecting
+from bwkopt.histories.history import History, by_label
+from bwkopt.histories.sales import discounts
+from bwkopt.histories.statuses import is_return
+from bwkopt.tables.roles import header_words, with_yes_no
+
+MIN_INFORMATIVE_ROWS = 10
+"""With this many rows, it is no coincidence if all are multiples of their prices."""
+AGREEMENT = 0.005
+_GROSS, _NET = r"\b(gross|list|regular|before)\b", r"\b(net|paid|final|discounted|actual|after)\b"
+
+
+def prices_and_units(history: History, product: Ints) -> tuple[Floats, Floats]:
+    """Return each row's price after discounts, and its units; NaN where either is missing.
+
+    A return has negative units. A column that the user named comes before any that was guessed.
+    """
+    history.replace_column(history.columns["units"], with_yes_no(history.columns["units"]))
+    units = history.numbers("units", required=False)
+    if "revenue" in history.named and "price" not in history.named:
+        history.first("revenue", "price")
+    with np.errstate(all="ignore"):
+        listed = _listed(history, units, product) if "price" in history else None
+        if listed is not None:
+            units = _without_money(history, units, listed)
+        revenue = _revenue(history)
+        units = np.where(_is_marked_return(history, revenue), -np.abs(units), units)
+        paid = None if revenue is None else np.where(units != 0, np.abs(revenue / units), np.nan)
+        role, prices = _chosen(history, listed, paid)
+        words = header_words(history.columns[role].header)
+        is_gross = re.search(_GROSS, words) or (role == "price" and not re.search(_NET, words))
+        prices = discounts.applied(history, prices, np.abs(units), bool(is_gross))
+    prices = prices if prices is listed else rounded_to(prices, 6)
+    return np.where(prices > 0, prices, np.nan), units
+
+
+def unit_costs(history: History, units: Floats, product: Ints) -> Floats:
+    """Return the cost of each row's units, NaN where it has none."""
+    if "cost" not in history:
+        return np.full(len(history), np.nan)
+    costs = history.numbers("cost", required=False)
+    history.refuse("cost", (costs < 0) & (units > 0), "is negative. Correct it, or delete the row.")
+    return _per_unit(history, "cost", np.abs(costs), units, product)
+
+
+def rounded_to(values: Floats, digits: int) -> Floats:
+    """Round to significant figures, so that one price is not told from itself by arithmetic."""
+    distinct, rows = np.unique(values, return_inverse=True)
+    return np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])[rows]
+
+
+def _listed(history: History, units: Floats, product: Ints) -> Floats:
+    prices = history.numbers("price", required=False)
+    if "price" in history.named or "revenue" in history:
+        return prices
+    return _per_unit(history, "price", prices, units, product)
+
+
+def _revenue(history: History) -> Floats | None:
+    """The rows' revenue. Beside a price, a guessed column that cannot be read is not used."""
+    if "revenue" not in history:
+        return None
+    if "price" not in history or "revenue" in history.named:
+        return history.numbers("revenue", required=False)
+    column, unread = history.columns["revenue"], list[str]()
+    with collecting(unread):
+        revenue = history.table.numbers(column, unread, required=False)
+    if unread:
+        del history.columns["revenue"]
+    return None if unread else revenue
+
+
+def _per_unit(history: History, role: str, amounts: Floats, units: Floats, product: Ints) -> Floats:
+    """Divide amounts by the units, if that shows them to be whole rows' amounts."""
+    header = history.columns[role].header
+    if re.search(r"\b(unit|each|per)\b", header_words(header)):
+        return amounts
+    with np.errstate(all="ignore"):
+        each = np.where(units != 0, np.abs(amounts / units), np.nan)
+        logs = pd.DataFrame({"whole": np.log(np.abs(amounts)), "each": np.log(each)})
+    logs = logs[np.isfinite(logs).all(axis=1)]
+    spread = (logs - logs.groupby(product[logs.index]).transform("mean")).pow(2).mean()
+    is_whole = spread.each < 0.5 * spread.whole and spread.whole > 1e-6
+    if not is_whole or (role == "price" and spread.each > 0.1 * spread.whole):
+        return amounts
+    fix = f" If it is a unit's, name it with --column {role}=HEADER." * (role == "price")
+    history.note(
+        f"{header!r} grows with the units, so it is taken for the whole row's {role}.{fix}",
+        warn=role == "price",
+    )
+    return rounded_to(each, 6)
+
+
+def _without_money(history: History, figures: Floats, prices: Floats) -> Floats:
+    """A column such as "Sales" may hold units or money. Money is divided by the price."""
+    column = history.columns["units"]
+    units = figures / prices
+    informative = (figures > 0) & ((1 / prices) % 1 > 0)
+    is_whole = not (np.abs(figures - units.round() * prices) > 0.005).any()
+    is_priced = not set(column.header + "".join(column.labels[:50])).isdisjoint("$€£¥")
+    varies = informative.any() and np.ptp(prices[informative]) > 0
+    is_sure = is_whole and varies and informative.sum() >= MIN_INFORMATIVE_ROWS
+    if not (is_priced or (is_sure and "units" not in history.named)):
+        return figures
+    history.note(
+        f"The column {column.header!r} holds money, so it is divided by the price. If another "
+        "column holds the units, name it with --column units=HEADER.",
+        warn=True,
+    )
+    return np.where(prices > 0, units.round() if is_whole else units, figures)
+
+
+def _is_marked_return(history: History, revenue: Floats | None) -> np.ndarray:
+    """The rows that give money back, or whose type of transaction says so."""
+    marked = np.zeros(len(history), dtype=bool) if revenue is None else revenue < 0
+    if "event" in history:
+        column = history.columns["event"]
+        if any(flags := list(map(is_return, column.labels))):
+            return marked | by_label(column, flags)
+        del history.columns["event"]
+    return marked
+
+
+def _chosen(history: History, listed: Floats | None, paid: Floats | None) -> tuple[str, Floats]:
+    """The role that gives the prices. Revenue does where it shows that some rows paid less.
+
+    Revenue that is above price × units holds tax or a whole order, and is not used.
+    """
+    if listed is None and paid is not None:
+        history.note(f"A price is {history.columns['revenue'].header!r} divided by the units.")
+        return "revenue", paid
+    assert listed is not None
+    if paid is not None and ("price" not in history.named or "revenue" in history.named):
+        ratio = (paid / listed)[listed > 0]
+        known = ratio[np.isfinite(ratio)]
+        is_own = len(known) >= 0.8 * len(ratio) > 0 and (known > 1 + AGREEMENT).mean() < 0.1
+        lower = is_own and np.ptp(known) > 2 * AGREEMENT and np.median(known) > 0.2
+        if lower or "revenue" in history.named:
+            history.note(
+                f"The price paid is {history.columns['revenue'].header!r} divided by the units, "
+                f"which differs from {history.columns['price'].header!r}."
+            )
+            is_listed = np.isnan(paid) | (np.abs(paid / listed - 1) <= AGREEMENT)
+            return "revenue", np.where(is_listed, listed, paid)
+        if is_own and np.abs(known - 1).max() <= 2 * AGREEMENT:
+            history.confirmed.append(history.columns["revenue"].header)
+    history.columns.pop("revenue", None)
+    return "price", listed

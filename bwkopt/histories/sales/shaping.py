@@ -1,0 +1,218 @@
+"""The steps from a history of sales to one row for each product, store and period."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bwkopt.core.arrays import Ints
+from bwkopt.errors import InputError, shown, suggest
+from bwkopt.histories.history import History, distinct, listed
+from bwkopt.histories.reading import HistoryLayout
+from bwkopt.histories.sales import panel, roles, stores, wide
+from bwkopt.histories.sales.gaps import Gaps
+from bwkopt.histories.sales.lines import read_lines
+from bwkopt.histories.sales.periods import DAYS, Slots, slots_of
+from bwkopt.histories.sales.times import Times, read_times
+from bwkopt.tables.roles import header_words
+
+SALES_LAYOUT = HistoryLayout(roles.ROLES, roles.MATTERS, wide.stacked, wide.may_be_stacked)
+MAX_CELLS = 2_000_000
+"""The products × stores × periods beyond which a longer period is chosen, unless one is named."""
+SEASON_DAYS = {"day": 91.0, "week": 91.0, "month": 3 * DAYS["month"]}
+AS_THEY_ARE = "row"
+"""The `period` that leaves each row a round."""
+
+Selection = Callable[[pd.DataFrame], dict[str, Ints]]
+"""Takes the lines, and returns the rows of each product to keep."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sales:
+    """A history of sales, with a row for each product in each round that it was on sale."""
+
+    rows: pd.DataFrame
+    """In order of `product`, a place in `products`. `length` is the rounds that a row covers,
+    `price` its revenue over its `units`, `charged` the price of its median line, and `row` that
+    line's place in the history, or −1. `period` counts from 0, and is missing without dates."""
+    products: list[str]
+    categories: Ints
+    period: str | None
+    """"day", "week", "month" or "period"; None where a round is a row of the history."""
+    stores: int
+    rounds: float
+    """The rounds that the history covers."""
+    season: float
+    """The rounds of thirteen weeks, or of the whole history if that is shorter."""
+
+    @property
+    def revenue(self) -> float:
+        """What the rows took, after discounts and returns."""
+        return float(self.rows.price @ self.rows.units)
+
+
+def checked_period(period: str | None) -> str | None:
+    """Return a user's `period`, or raise `InputError`."""
+    if period not in (None, *DAYS, AS_THEY_ARE):
+        hint = suggest(str(period), [*DAYS, AS_THEY_ARE])
+        raise InputError(f"--period: {shown(period)} is not a period. {hint}")
+    return period
+
+
+def shape_sales(
+    history: History, select: Selection, period: str | None = None, *, adds_zeros: bool = True
+) -> Sales:
+    """Turn a history's rows into sales by round. Without `period`, the history's own is used.
+
+    Without `adds_zeros`, rows that need no adding up stay as they are, with none for no sales.
+    """
+    times = read_times(history)
+    lines = read_lines(history, times)
+    lines = stores.with_stores(history, lines, times)
+    groups = select(lines)
+    history.check()
+    number = np.full(len(lines), -1)
+    for place, rows in enumerate(groups.values()):
+        number[rows] = place
+    lines = lines.assign(charged=lines.price, row=np.arange(len(lines)))
+    if not adds_zeros and "receipt" not in history and not lines.duplicated(stores.CELL).any():
+        period = AS_THEY_ARE
+    if (
+        times is None
+        or period == AS_THEY_ARE
+        or (not period and _are_rounds(history, lines, times))
+    ):
+        if period in DAYS:
+            fix = "Name its column with --column date=HEADER."
+            raise history.error(f"--period {period} needs each row's date. {fix}")
+        found = _as_they_are(history, lines.assign(product=number)[number >= 0], times)
+    else:
+        found = _by_period(history, lines, number, list(groups), times, period)
+    categories = np.zeros(len(lines), np.int64)
+    if "category" in history:
+        categories = distinct(history.columns["category"])[0]
+    usual = [np.bincount(categories[rows]).argmax() for rows in groups.values()]
+    return Sales(found[0], list(groups), np.array(usual), *found[1:])
+
+
+Shaped = tuple[pd.DataFrame, str | None, int, float, float]
+"""The fields of `Sales` other than the products and their categories."""
+
+
+def _are_rounds(history: History, lines: pd.DataFrame, times: Times) -> bool:
+    """Whether rows that share a week's or a month's label are totals of shorter or other rounds.
+
+    They are if the label is a control, or if they are large and have prices of their own.
+    """
+    if times.is_day or "receipt" in history:
+        return False
+    prices = lines.groupby(stores.CELL).price.agg(["size", "min", "max"])
+    shared = prices[prices["size"] > 1]
+    differ = (shared["min"] < shared["max"]).mean() > 0.5 and lines.units.median() >= 3
+    return len(shared) > 0 and (differ or history.columns["date"] in history.controls)
+
+
+def _as_they_are(history: History, lines: pd.DataFrame, times: Times | None) -> Shaped:
+    rows = lines.sort_values("product", kind="stable").reset_index(drop=True)
+    rows["length"] = rows.days if "days" in rows else 1.0
+    if times is not None:
+        rows["period"] = np.unique(rows.time, return_inverse=True)[1]
+    history.note("Each row is taken for a round, and none are added up.")
+    rounds = float(rows.groupby("product").length.sum().max())
+    return rows, "day" if "days" in rows else None, rows.store.nunique(), rounds, rounds
+
+
+def _by_period(
+    history: History,
+    lines: pd.DataFrame,
+    number: Ints,
+    products: list[str],
+    times: Times,
+    period: str | None,
+) -> Shaped:
+    """The calendar comes from all lines, and the rows from those whose product has a number."""
+    if times.counted == "period" and period:
+        times = times._replace(counted=period)
+    hint = header_words(history.columns["date"].header)
+    slots = slots_of(lines, times, "receipt" in history, hint)
+    lines["slot"] = np.searchsorted(slots.start, lines.time)
+    repeats = lines.duplicated(["product", "store", "slot"]).mean()
+    are_totals = "receipt" not in history and repeats < 0.05
+    open_slots = panel.OpenSlots.of(lines, slots, are_totals)
+    kept = lines.assign(product=number)[number >= 0]
+    cells = panel.by_slot(kept)
+    gaps = panel.product_gaps(cells, open_slots, are_totals)
+    period = _period(slots, period, len(cells) + _zero_slots(gaps))
+    rows = panel.by_period(cells, gaps, open_slots, period)
+    days = open_slots.round_days(period)
+    rows["length"] = (rows.days / days).round(9)
+    rows = stores.with_period_controls(history, kept, rows, slots.period_numbers(period))
+    if len(cells) < len(kept) or DAYS.get(period, 0) > DAYS.get(slots.unit, 0):
+        history.note(f"The rows are added up by {period}.", warn=len(cells) < len(kept))
+    _note_lengths(history, slots, open_slots, rows)
+    _note_gaps(history, cells, gaps, products, slots.unit)
+    traded = slots.days[open_slots.slot].sum()
+    span = slots.days[open_slots.slot.min() : open_slots.slot.max() + 1].sum()
+    share = min(SEASON_DAYS.get(period, np.inf) / span, 1.0)
+    return rows, period, lines.store.nunique(), traded / days, share * traded / days
+
+
+def _zero_slots(gaps: Gaps) -> int:
+    return int((gaps.stop - gaps.start)[~gaps.is_absence].sum())
+
+
+def _period(slots: Slots, asked: str | None, cells: int) -> str:
+    if asked or slots.unit not in DAYS:
+        return asked or slots.unit
+    longer = [period for period in DAYS if DAYS[period] >= DAYS[slots.unit]]
+    fitting = (p for p in longer if cells * DAYS[slots.unit] / DAYS[p] <= MAX_CELLS)
+    return next(fitting, longer[-1])
+
+
+def _note_lengths(
+    history: History, slots: Slots, open_slots: panel.OpenSlots, rows: pd.DataFrame
+) -> None:
+    if slots.are_unequal:
+        is_stated = "days" in history or "end" in history
+        history.note(
+            f"The rows cover periods of {slots.days.min():g} to {slots.days.max():g} days, and are "
+            "weighed by their length." + " That is judged from their dates." * (not is_stated),
+            warn=not is_stated,
+        )
+    elif rows.length.nunique() > 1:
+        history.note("Periods of unequal length are weighed by their days of trade.")
+    if closed := len(slots.start) - len(np.unique(open_slots.slot)):
+        history.note(
+            f"{_count(closed, slots.unit)} with no row at all: the shop was taken to be closed."
+        )
+
+
+def _note_gaps(
+    history: History, cells: pd.DataFrame, gaps: Gaps, products: list[str], unit: str
+) -> None:
+    if zeros := _zero_slots(gaps):
+        history.note(
+            f"{_count(zeros, unit)} in which a product has no row count as no sales, at the price "
+            "of its nearest sale."
+        )
+    absences = {
+        "before their first sale": gaps.before < 0,
+        "after their last sale": gaps.after < 0,
+        "in a gap between sales": np.minimum(gaps.before, gaps.after) >= 0,
+    }
+    found = [
+        f"{when}: {listed([products[p] for p in absent])}"
+        for when, rows in absences.items()
+        if len(absent := panel.absent_products(cells, gaps, rows))
+    ]
+    if found:
+        history.note(
+            f"Some products are taken not to have been on sale {'; '.join(found)}. Those {unit}s "
+            "are not counted, and the scenario has them on sale in every round.",
+            warn=True,
+        )
+
+
+def _count(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'s' * (count != 1)}"

@@ -1,0 +1,83 @@
+"""A table of past outcomes, by arm or as a shop's own export of sales."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bwkopt.errors import InputError
+from bwkopt.histories.filters import parse_conditions
+from bwkopt.histories.reading import (
+    HistoryLayout,
+    ReadingOptions,
+    closing_warnings,
+    history_of,
+    read_export,
+)
+from bwkopt.histories.sales.shaping import SALES_LAYOUT
+from bwkopt.live.index import ProblemIndex
+from bwkopt.live.outcomes import outcome_tables, past_sales
+from bwkopt.live.outcomes.settling import ReportedRow
+from bwkopt.tables import InputTable
+from bwkopt.tables.roles import Role
+
+_BY_ARM = HistoryLayout([Role("arm", required=False)])
+
+
+def read_past(
+    source: Any, index: ProblemIndex, columns: Any, where: Any
+) -> tuple[list[ReportedRow], list[str]]:
+    """Return a history's outcomes, and its warnings."""
+    if isinstance(source, list | tuple) and not source:
+        return [], []
+    if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
+        source = source.reset_index(drop=True)
+    table, options, is_export = read_table(source, index, columns, where, outcome_tables.LABELS)
+    if not is_export:
+        if options.columns:
+            raise InputError(f"{table.file}: --column is for a table of prices, and this has arms.")
+        history = history_of(table, _BY_ARM, options) if len(table) else None
+        rows = outcome_tables.rows_of(history.table if history else table, "arm", index)
+        return rows, closing_warnings(history, _BY_ARM) if history else []
+    log = past_sales.read_sales(table, index.scenario, options)
+    outcomes, warnings = past_sales.moved_outcomes(log, index.scenario)
+    problem, lines, rows = index.problem, log.rows.row.to_numpy(), []
+    for outcome in outcomes:
+        line = lines[outcome.entries[0]]
+        place = log.history.table.place(line) if line >= 0 else table.file
+        report = past_sales.quantities(problem, outcome), None, None
+        rows.append(ReportedRow(place, 0, problem.arms[outcome.arm], report))
+    return rows, warnings
+
+
+def read_table(
+    source: Any, index: ProblemIndex, columns: Any, where: Any, others: tuple[str, ...]
+) -> tuple[InputTable, ReadingOptions, bool]:
+    """Read a history or a log, and say whether it is an export of sales, which names no arms.
+
+    `others` are the headers that a table by arm may have, besides its outcomes. For an export, the
+    options that are returned include those that the scenario's own history was read with.
+    """
+    if not isinstance(columns := columns or {}, Mapping):
+        raise InputError(f"columns: {columns!r} is not a dict. Give one, as in {{'price': 'adr'}}.")
+    options = ReadingOptions(columns, where=parse_conditions(where))
+    meanings = outcome_tables.column_meanings(index)
+    record = index.scenario.document.get("history", {})
+    recorded = [pair.partition("=")[2] for pair in record.get("columns", ())]
+    layout = replace(SALES_LAYOUT, may_reshape=lambda header: True)
+    table = read_export(source, layout, options, [*others, *meanings, *recorded])
+    outcomes = [h for h in meanings if h == "reward" or "." in h or h in index.problem.products]
+    is_by_arm = "arm" in columns or any(map(table.find, ["arm", *outcomes]))
+    if is_by_arm or not _takes_exports(index):
+        return table, options, False
+    return table, past_sales.with_recorded_options(index.scenario, table.headers, options), True
+
+
+def _takes_exports(index: ProblemIndex) -> bool:
+    """Whether products are sold at prices above 0, each to one segment at most."""
+    problem = index.problem
+    product = problem.offers.product[problem.items.offer]
+    pairs = np.unique(np.column_stack([product, problem.segment[problem.items.arm]]), axis=0)
+    is_priced = problem.inputs is not None and problem.offers.price.min() > 0
+    return bool(is_priced) and len(pairs) == len(np.unique(product))

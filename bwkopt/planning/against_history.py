@@ -1,0 +1,80 @@
+"""A fitted scenario's plan beside its history, and the range that the fit leaves its value."""
+
+import numpy as np
+
+from bwkopt import progress
+from bwkopt.core.arrays import Floats
+from bwkopt.core.fit import DemandDraws
+from bwkopt.core.scenario import Scenario
+from bwkopt.engines import solving
+from bwkopt.engines.data import fluid_lp
+from bwkopt.formatting import number
+
+MIN_DRAWS, MAX_DRAWS = 80, 400
+MAX_ENTRIES = 4_000_000
+"""The arms × resources of all draws together. A large LP gets fewer draws."""
+FAR_ABOVE = 1.3
+"""A plan that earns this many times the history needs an explanation."""
+MAX_NAMED = 3
+
+
+def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
+    """The 95% interval of LP (3)'s value over draws of demand, widened to hold `value`."""
+    if not scenario.fit.is_uncertain:
+        return None
+    problem, lp, rng = scenario.problem, fluid_lp(scenario), np.random.default_rng(0)
+    draws = DemandDraws(scenario.fit, problem, scenario.require_truth())
+    count = int(np.clip(MAX_ENTRIES / problem.fixed_use.size, MIN_DRAWS, MAX_DRAWS))
+    pattern, start, values = problem.use_bounds[1] > 0, None, []
+    for _ in progress.counted(range(count), "Drawing demand from the fit"):
+        reward, use = problem.outcomes(draws.mean_quantities(rng))
+        lp.reward[:], lp.use[:] = reward, problem.charged(use)
+        best = solving.solve(lp, "pyomo", start, pattern)
+        start = None if solving.is_sifted(lp) else best.basic
+        values.append(reward @ best.primal)
+    low, high = np.quantile(values, [0.025, 0.975], method="median_unbiased")
+    return min(float(low), value), max(float(high), value)
+
+
+def history_value(scenario: Scenario) -> float | None:
+    """What the history earned in as many rounds as the horizon, with today's costs."""
+    fit, horizon = scenario.fit, scenario.problem.horizon
+    sold = [fit.products.get(name) for name in scenario.problem.products]
+    known = [product.reward for product in sold if product and product.sales is not None]
+    reward = sum(known) if len(known) == len(sold) else fit.reward
+    return None if reward is None or horizon is None else reward * horizon
+
+
+def far_above_warning(scenario: Scenario, value: float, pulls: Floats) -> str | None:
+    """The warning, if the plan earns far more than the history did, with where that comes from."""
+    earned = history_value(scenario)
+    if earned is None or value <= max(FAR_ABOVE * earned, 0.0):
+        return None
+    ratio = f"{value / earned:.1f} times" if earned > 0 else "far more than"
+    start = f"The plan earns {ratio} what the history did in as many rounds ({number(earned)})."
+    if not (changes := _largest_changes(scenario, pulls)):
+        return f"{start} It takes each fitted figure as true, and the best ones hold some luck."
+    return (
+        f"{start} Most of the gain is where it sells {'; '.join(changes)}. That rests on the "
+        "fitted curves, and on each product being on sale in every round."
+    )
+
+
+def _largest_changes(scenario: Scenario, pulls: Floats) -> list[str]:
+    """The products whose profit rises most, with their units and mean price in plan and history."""
+    problem, rounds, changes = scenario.problem, scenario.problem.horizon or 0, []
+    offer = problem.items.offer
+    units = pulls[problem.items.arm] * scenario.require_truth().mean_quantities
+    sales, revenue = (
+        np.bincount(problem.offers.product[offer], amounts, len(problem.products))
+        for amounts in (units, units * problem.offers.price[offer])
+    )
+    for name, sold, taken in zip(problem.products, sales, revenue, strict=True):
+        if (past := scenario.fit.products.get(name)) and past.sales and sold > 0:
+            cost = (past.revenue - past.reward) / past.sales
+            text = (
+                f"{number(sold, 3)} of {name!r} at {number(taken / sold)}, against "
+                f"{number(past.sales * rounds, 3)} at {number(past.revenue / past.sales)}"
+            )
+            changes.append((taken - cost * sold - past.reward * rounds, text))
+    return [text for gain, text in sorted(changes, reverse=True)[:MAX_NAMED] if gain > 0]

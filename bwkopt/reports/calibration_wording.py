@@ -1,0 +1,42 @@
+"""A calibration as sentences and rows of text, for the terminal and the page alike."""
+
+from bwkopt.calibration.result import Calibration
+from bwkopt.formatting import TextTable, number
+from bwkopt.histories.history import counted
+
+
+def reading(result: Calibration) -> str:
+    """Say which column was read for each role."""
+    columns = ", ".join(f"{role} from {header!r}" for role, header in result.columns.items())
+    return f"Read {result.rows:,} rows: {columns}."
+
+
+def reconciliation(result: Calibration) -> list[str]:
+    """Set the history's revenue beside the fit's, and say what was left out and held out."""
+    history, fitted = result.history_revenue, result.fitted_revenue
+    gap = f" ({fitted / history - 1:+z.1%})" if history else ""
+    said = [
+        f"{result.revenue_name.capitalize()}: {number(history, 6)} in the history, and "
+        f"{number(fitted, 6)} by the fit{gap}.",
+        f"Rows left out: {counted(result.left_out) or 'none'}.",
+    ]
+    if result.held_out_error is not None and result.baseline_error is not None:
+        rows = "latest fifth of the periods" if result.holds_out_latest else "fifth"
+        said.append(
+            f"Root mean squared error on a held-out {rows}: {number(result.held_out_error)}, "
+            f"against {number(result.baseline_error)} for a plain average."
+        )
+    return said
+
+
+def estimates(result: Calibration) -> TextTable:
+    """Return the table of estimates."""
+    table = result.estimates.drop(columns="standard_error", errors="ignore")
+    return TextTable(
+        "Estimates (low to high is a 95% interval)" if "low" in table else "Estimates",
+        [header.replace("_", " ") for header in table.columns],
+        [
+            [cell if isinstance(cell, str) else number(cell) for cell in row]
+            for row in table.itertuples(index=False)
+        ],
+    )
