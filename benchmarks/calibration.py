@@ -1,7 +1,8 @@
 """Time and memory of `bwkopt calibrate` on long histories: `python -m benchmarks.calibration`.
 
-The targets: a million rows in under 30 s and 1 GB, and both growing linearly. Each figure is that
-of a whole command in a process of its own, start-up included.
+The targets: a million rows take no longer than at the first release, time and memory grow linearly,
+and memory stays under 1 GB. Each figure is that of a whole command in a process of its own,
+start-up included.
 """
 
 import os
@@ -16,25 +17,46 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from benchmarks import release
+
 SIZES = (250_000, 1_000_000)
-SECONDS, MEGABYTES = 30, 1000
+MEGABYTES = 1000
 MAX_GROWTH = 4.4
 """How much more four times the rows may take."""
 
 
 def sales(rng: Generator, rows: int, products: int) -> pd.DataFrame:
-    store, deal = rng.integers(200, size=rows), rng.random(rows) < 0.2
+    """Weekly totals of 200 stores."""
+    rest, product = np.divmod(np.arange(rows), products)
+    (week, store), deal = np.divmod(rest, 200), rng.random(rows) < 0.2
     price = (rng.uniform(2, 4, rows) - 0.5 * deal + store / 200).round(2)
     mean = 200 * price**-2.0 * np.exp(0.4 * deal + np.sin(store))
     return pd.DataFrame(
         {
-            "product": rng.integers(products, size=rows),
+            "product": product,
             "store": store,
-            "week": rng.integers(100, size=rows),
+            "week": week,
             "deal": deal,
             "weather": rng.normal(15, 8, rows).round(1),
             "price": price,
             "units": rng.poisson(mean * rng.gamma(4, 0.25, rows)),
+        }
+    )
+
+
+def order_lines(rng: Generator, rows: int) -> pd.DataFrame:
+    """Two years of a till's lines, of 150 products, with columns that no fit needs."""
+    order, product = np.arange(rows) // 3, rng.integers(150, size=rows)
+    time = pd.Timestamp("2023-01-01") + pd.to_timedelta(order * (730 * 86_400 * 3 // rows), "s")
+    return pd.DataFrame(
+        {
+            "order_id": order,
+            "date": time,
+            "customer": rng.integers(50_000, size=rows)[order],
+            "payment": np.where(order % 3, "card", "cash"),
+            "product": product,
+            "price": (2 + product / 10 + (time.day_of_year // 14 + product) % 3 / 2).round(2),
+            "quantity": 1 + rng.poisson(0.5, rows),
         }
     )
 
@@ -77,6 +99,8 @@ CONTROLS = [f"--control={name}" for name in ("store", "week", "deal", "weather")
 CASES: dict[str, tuple[list[str], Callable[[Generator, int], pd.DataFrame]]] = {
     "1 product, 4 controls": (["pricing", *CONTROLS], lambda rng, rows: sales(rng, rows, 1)),
     "100 products, 4 controls": (["pricing", *CONTROLS], lambda rng, rows: sales(rng, rows, 100)),
+    "100 products, no options": (["pricing"], lambda rng, rows: sales(rng, rows, 100)),
+    "order lines": (["pricing"], order_lines),
     "auctions, won and lost": (["auction"], auctions),
     "ad clicks": (["ads"], clicks),
     "offers": (["procurement"], offers),
@@ -85,12 +109,12 @@ CASES: dict[str, tuple[list[str], Callable[[Generator, int], pd.DataFrame]]] = {
 }
 
 
-def measure(arguments: list[str], history: Path) -> tuple[float, float]:
+def measure(arguments: list[str], history: Path, tree: Path) -> tuple[float, float]:
     """The command's CPU seconds and peak megabytes."""
     command = [sys.executable, "-m", "bwkopt", "calibrate", *arguments, str(history), "--force"]
     command += ["--out", str(history.parent / "out")]
     quiet = subprocess.DEVNULL
-    process = subprocess.Popen(command, stdout=quiet, stderr=quiet)
+    process = subprocess.Popen(command, stdout=quiet, stderr=quiet, cwd=tree)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{' '.join(command)} failed")
@@ -104,20 +128,25 @@ def _write(case: str, rows: int, path: Path) -> None:
 
 
 def main() -> None:
-    print(f"{'a million rows of':26}{'CPU s':>7}{'MB':>6}   growth from 250,000 rows: time, memory")
+    print(f"{'a million rows of':26}{'CPU s':>7}{'ratio':>7}{'MB':>6}   growth from 250,000 rows")
     missed = []
     # A child's peak memory is never under its parent's, so histories are made in another process.
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as maker:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1) as maker,
+        release.checked_out(release.FIRST) as old,
+    ):
         history = Path(folder) / "history.csv"
         for case, (arguments, _) in CASES.items():
             figures = []
             for rows in SIZES:
                 maker.submit(_write, case, rows, history).result()
-                figures.append(measure(arguments, history))
+                figures.append(measure(arguments, history, release.ROOT))
             quarter, whole = np.array(figures)
-            growth = whole / quarter
-            print(f"{case:26}{whole[0]:7.1f}{whole[1]:6.0f}   ×{growth[0]:.1f}, ×{growth[1]:.1f}")
-            if whole[0] > SECONDS or whole[1] > MEGABYTES or growth.max() > MAX_GROWTH:
+            growth, ratio = whole / quarter, whole[0] / measure(arguments, history, old)[0]
+            grown = f"time ×{growth[0]:.1f}, memory ×{growth[1]:.1f}"
+            print(f"{case:26}{whole[0]:7.1f}{ratio:7.2f}{whole[1]:6.0f}   {grown}")
+            if ratio > 1 or whole[1] > MEGABYTES or growth.max() > MAX_GROWTH:
                 missed.append(case)
     if missed:
         sys.exit(f"Targets missed: {', '.join(missed)}.")

@@ -1,10 +1,13 @@
 import os
 import sys
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import bwkopt
 from bwkopt.cli import main
 
 
@@ -36,5 +39,20 @@ def cli(capsys, monkeypatch):
         with pytest.raises(SystemExit) as ending:
             main()
         return Printed(ending.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def fitted(tmp_path):
+    """Calibrate from columns, and load what was written. Doubts are in `result.warnings`."""
+
+    def call(kind, history, **options):
+        history = pd.DataFrame(history) if isinstance(history, dict) else history
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", bwkopt.BwkoptWarning)
+            result = bwkopt.calibrate(kind, history, tmp_path / "out", force=True, **options)
+        return result, bwkopt.load(result.path)
 
     return call

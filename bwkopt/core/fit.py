@@ -57,27 +57,28 @@ class DemandDraws:
         pairs, self._pair = np.unique(pairs, axis=0, return_inverse=True)
         self._offer, self._pair = pairs[:, 0], self._pair.ravel()
         self._tables = [truth.distributions[place] for place in pairs[:, 1]]
+        self.size = 1 + 2 * len(fits)
         self._is_capped = bool(np.isfinite(truth.units).any())
 
-    def truth(self, rng: np.random.Generator) -> Truth:
-        """Draw a true demand."""
-        factors = self._factors(rng)[self._offer].tolist()
+    def truth(self, normals: Floats) -> Truth:
+        """The true demand that `size` standard normal numbers stand for."""
+        factors = self._factors(normals)[self._offer].tolist()
         tables = tuple(table.scaled(f) for table, f in zip(self._tables, factors, strict=True))
         return replace(self._truth, distributions=tables, distribution=self._pair)
 
-    def mean_quantities(self, rng: np.random.Generator) -> Floats:
-        """The items' means under `truth(rng)`, without its tables where no sale is capped."""
+    def mean_quantities(self, normals: Floats) -> Floats:
+        """The items' means under `truth(normals)`, without its tables where no sale is capped."""
         if self._is_capped:
-            return self.truth(rng).mean_quantities
-        means = self._truth.mean_quantities * self._factors(rng)[self._problem.items.offer]
+            return self.truth(normals).mean_quantities
+        means = self._truth.mean_quantities * self._factors(normals)[self._problem.items.offer]
         return np.where(self._problem.item_measure == "binary", np.minimum(means, 1.0), means)
 
-    def _factors(self, rng: np.random.Generator) -> Floats:
+    def _factors(self, normals: Floats) -> Floats:
         """What multiplies each offer's mean. At a product's own `price`, that is 1 on average."""
         fits, offers = self._fits, self._problem.offers
-        level, own = rng.standard_normal((2, len(self._problem.products)))
+        level, own = normals[1:].reshape(2, -1)
         shared = np.minimum(fits.shared_error, fits.elasticity_error)
-        slope = shared * rng.standard_normal() + np.sqrt(fits.elasticity_error**2 - shared**2) * own
+        slope = shared * normals[0] + np.sqrt(fits.elasticity_error**2 - shared**2) * own
         if not self._allow_rising:
             slope = np.minimum(slope, np.maximum(-fits.elasticity, 0.0))
         level = fits.level_error * (level - fits.level_error / 2)

@@ -1,6 +1,7 @@
 """A fitted scenario's plan beside its history, and the range that the fit leaves its value."""
 
 import numpy as np
+from scipy import special
 
 from bwkopt import progress
 from bwkopt.core.arrays import Floats
@@ -10,7 +11,7 @@ from bwkopt.engines import solving
 from bwkopt.engines.data import fluid_lp
 from bwkopt.formatting import number
 
-MIN_DRAWS, MAX_DRAWS = 80, 400
+MIN_DRAWS, MAX_DRAWS = 80, 200
 MAX_ENTRIES = 4_000_000
 """The arms × resources of all draws together. A large LP gets fewer draws."""
 FAR_ABOVE = 1.3
@@ -26,13 +27,15 @@ def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
     draws = DemandDraws(scenario.fit, problem, scenario.require_truth())
     count = int(np.clip(MAX_ENTRIES / problem.fixed_use.size, MIN_DRAWS, MAX_DRAWS))
     pattern, start, values = problem.use_bounds[1] > 0, None, []
-    for _ in progress.counted(range(count), "Drawing demand from the fit"):
-        reward, use = problem.outcomes(draws.mean_quantities(rng))
+    # A Latin hypercube: each error takes every one of its even quantiles once.
+    even = np.tile(special.ndtri((np.arange(count) + 0.5) / count), (draws.size, 1))
+    for normals in progress.counted(list(rng.permuted(even, axis=1).T), "Drawing demand"):
+        reward, use = problem.outcomes(draws.mean_quantities(normals))
         lp.reward[:], lp.use[:] = reward, problem.charged(use)
         best = solving.solve(lp, "pyomo", start, pattern)
         start = None if solving.is_sifted(lp) else best.basic
         values.append(reward @ best.primal)
-    low, high = np.quantile(values, [0.025, 0.975], method="median_unbiased")
+    low, high = np.quantile(values, [0.025, 0.975], method="hazen")
     return min(float(low), value), max(float(high), value)
 
 

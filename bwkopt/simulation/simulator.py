@@ -63,7 +63,8 @@ class Simulator:
             return self
         own = copy.copy(self)
         own.head_start = self._fitted_history
-        own.truth = self._draws.truth(np.random.default_rng([2, index, seed]))
+        normals = np.random.default_rng([2, index, seed]).standard_normal(self._draws.size)
+        own.truth = self._draws.truth(normals)
         own.scenario = replace(self.scenario, truth=own.truth)
         own.optimum, own.tables = optimum_of(own.scenario), demand_tables(self.problem, own.truth)
         return own

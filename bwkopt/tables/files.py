@@ -169,7 +169,10 @@ def _cell(value: object) -> object:
 
 
 def _padded(cell: object) -> object:
-    return f"{cell}0" if isinstance(cell, float) and is_ambiguous(str(cell)) else cell
+    if not (isinstance(cell, float) and is_ambiguous(str(cell))):
+        return cell
+    digits, mark, power = str(cell).partition("e")
+    return f"{digits}0{mark}{power}"
 
 
 def as_typed(cell: str) -> str:

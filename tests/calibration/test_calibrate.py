@@ -83,11 +83,16 @@ FLAGS = st.sampled_from([0, 1, 1])
 AMOUNTS = st.sampled_from([1, 2, 2.5, 3, 1e-9, 1e9, 0])
 DATES = st.sampled_from(["2024-01-01", "2024-01-03", "2025-06-01"])
 CELLS = {
-    **dict.fromkeys(["product", "ad", "sensor", "campaign"], st.sampled_from(["a", "A", "1,5"])),
+    **dict.fromkeys(
+        ["product", "ad", "sensor", "campaign", "store", "category", "variant"],
+        st.sampled_from(["a", "A", "1,5"]),
+    ),
     **dict.fromkeys(["click", "won", "accepted", "cancelled"], FLAGS),
-    **dict.fromkeys(["count", "nights", "lead_time"], SMALL),
-    **dict.fromkeys(["arrival", "departure", "booked"], DATES),
-    "units": SMALL | AMOUNTS,
+    **dict.fromkeys(["count", "nights", "lead_time", "rooms", "receipt", "returned"], SMALL),
+    **dict.fromkeys(["arrival", "departure", "booked", "date", "end"], DATES),
+    "units": SMALL | AMOUNTS | st.just(-1),
+    "status": st.sampled_from(["paid", "paid", "void", "Total"]),
+    "currency": st.just("EUR"),
     "loss_rate": st.sampled_from([0, 0.1, 0.99]),
 }
 
@@ -95,7 +100,10 @@ CELLS = {
 @st.composite
 def histories(draw, kind):
     rows = draw(st.integers(1, 12))
-    roles = [role.name for role in KINDS[kind].layout.roles if role.required or draw(st.booleans())]
+    roles = KINDS[kind].layout.roles
+    roles = [
+        role.name for role in roles if role.required or draw(st.integers(0, len(roles) // 5)) == 0
+    ]
     cells = {
         role: st.lists(CELLS.get(role, AMOUNTS), min_size=rows, max_size=rows) for role in roles
     }
@@ -103,7 +111,7 @@ def histories(draw, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(derandomize=True, deadline=None, max_examples=60)
 @given(data=st.data())
 def test_any_history_gives_a_scenario_or_an_input_error(tmp_path_factory, kind, data):
     history, result = data.draw(histories(kind)), None

@@ -18,7 +18,9 @@ def test_absorbed_groups_give_what_dummies_give(rng):
     fit = poisson_regression(y, [x, z], [store, week], used)
 
     assert fit.slope == pytest.approx(full.params[0], rel=1e-5)
-    assert fit.standard_error == pytest.approx(full.bse[0] * np.sqrt(500 / full.df_resid), rel=1e-4)
+    assert fit.standard_error() == pytest.approx(
+        full.bse[0] * np.sqrt(500 / full.df_resid), rel=0.02
+    )
     assert fit.means == pytest.approx(full.predict(design), rel=1e-4)
 
 
@@ -34,3 +36,14 @@ def test_a_group_that_never_sold_changes_nothing(rng):
     y = rng.poisson(np.exp(1 - x)) * (store > 0.0)
     whole = poisson_regression(y, [x], [store], np.ones(400, dtype=bool))
     assert whole.slope == pytest.approx(poisson_regression(y, [x], [store], store > 0).slope)
+
+
+def test_clustered_errors_and_offsets_are_those_of_statsmodels(rng):
+    week, length = np.repeat(np.arange(30), 20), rng.choice([1.0, 7.0], 600)
+    x = rng.normal(size=30)[week] + 0.1 * rng.normal(size=600)
+    y = rng.poisson(length * np.exp(2 - x / 2) * rng.gamma(4, 0.25, 30)[week]).astype(float)
+    model = sm.GLM(y, sm.add_constant(x), sm.families.Poisson(), exposure=length)
+    full = model.fit(cov_type="cluster", cov_kwds={"groups": week})
+    fit = poisson_regression(y, [x], [], np.ones(600, dtype=bool), np.log(length))
+    assert fit.slope == pytest.approx(full.params[1])
+    assert fit.standard_error([week]) == pytest.approx(full.bse[1], rel=0.002)

@@ -31,7 +31,9 @@ def test_known_parameters_are_recovered(fitted, rng):
 
 
 def test_intervals_cover_the_truth_as_often_as_they_claim(fitted, rng):
-    result, scenario = fitted("pricing", simulated(rng, 15_000, dict.fromkeys(range(100), -2.0)))
+    result, scenario = fitted(
+        "pricing", simulated(rng, 15_000, dict.fromkeys(range(100), -2.0)), pool=False
+    )
     assert 0.88 <= ((result.estimates.low < -2) & (result.estimates.high > -2)).mean() < 1
     assert (len(scenario.problem.segments), len(scenario.problem.arms)) == (100, 500)
 
@@ -97,11 +99,11 @@ def test_a_poor_history_is_called_so(fitted, price, units, doubt):
 
 
 def test_all_bad_cells_are_listed_at_once(fitted):
-    history = {"product": ["a", "", "a"], "price": [0, 2, "x"], "units": [1, -2, None]}
+    history = {"price": [1, 2, "x"], "units": [1, "?", 3], "cost": [-1, 1, 1], "day": [1, 2, "!"]}
     with pytest.raises(InputError) as error:
-        fitted("pricing", history, only=["b"])
-    assert len(error.value.problems) == 6
-    assert "row 3, column 'units': '-2.0' is negative" in str(error.value)
+        fitted("pricing", history)
+    assert len(error.value.problems) == 4
+    assert "row 2, column 'cost': '-1' is negative" in str(error.value)
 
 
 def test_receipts_give_the_scenario_of_their_daily_totals(fitted):
@@ -131,5 +133,6 @@ def test_revenue_stands_in_for_prices(fitted, rng):
     result, scenario = fitted("pricing", history)
     assert "revenue" not in result.columns
     assert fitted("pricing", history.drop(columns="price"))[1].document == scenario.document
-    with pytest.raises(InputError, match="gives the row no price"):
-        fitted("pricing", {"units": [2, 0], "revenue": [6, 0]})
+    assert fitted("pricing", {"units": [2, 0], "revenue": [6, 0]})[
+        1
+    ].truth.mean_quantities == pytest.approx([1])

@@ -130,7 +130,8 @@ def test_titles_and_notes_may_hold_anything(book):
 def test_a_history_is_refused_only_for_the_columns_that_are_read(book, tmp_path):
     rows = [["hat", price, 400 / price**2, "=B2*C2"] for price in (2, 4, 5, 10)] * 5
     path = book([["product", "price", "units", "revenue"], *rows])
-    assert bwkopt.calibrate("pricing", path, tmp_path / "fitted").rows == 20
+    with pytest.warns(bwkopt.BwkoptWarning, match="not used, and may matter: 'revenue'"):
+        assert bwkopt.calibrate("pricing", path, tmp_path / "fitted").rows == 20
     with pytest.raises(InputError, match="cell D2: the formula"):
         bwkopt.calibrate("pricing", path, tmp_path / "other", columns={"units": "revenue"})
 

@@ -88,11 +88,15 @@ def _judged(
     fitting = [form for form, shares in readings.items() if shares.max() <= 1.005]
     fitting = [form for form in fitting if not (is_money and form == "discount_percent")]
 
-    def oddness(form: str) -> tuple[bool, float]:
-        """Shops give round percentages, and seldom tiny ones."""
+    def oddness(form: str) -> tuple[bool, float, int]:
+        """Shops give a few round percentages, and seldom tiny ones."""
         percent = 100 * readings[form][given]
         uneven = np.mean(abs(percent - percent.round()) > 0.15)
-        return bool(np.median(percent) < 2), round(float(uneven), 1)
+        return (
+            bool(np.median(percent) < 2),
+            round(float(uneven), 1),
+            len(np.unique(percent.round(1))),
+        )
 
     best, *others = sorted(fitting, key=oddness) or ["line_discount"]
     return best, [form for form in others if not np.allclose(readings[form], readings[best])]

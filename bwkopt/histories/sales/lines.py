@@ -12,6 +12,7 @@ from bwkopt.tables import InputColumn
 from bwkopt.tables.roles import is_figure, with_yes_no
 from bwkopt.tables.table import text_column
 
+MAX_DAYS = 3660
 MAX_BLANK_SHARE = 0.2
 """More rows than this share without a name or a date are a fault of the file, and are refused."""
 
@@ -81,7 +82,8 @@ def _optional(history: History, times: Times | None) -> dict[str, np.ndarray]:
     elif role and times:
         columns["days"] = history.dates("end").astype(np.int64) - times.values + 1
     if role:
-        history.refuse(role, columns["days"] <= 0, "leaves the row no time. Correct it.")
+        is_odd = (columns["days"] < 0.01) | (columns["days"] > MAX_DAYS)
+        history.refuse(role, is_odd, "leaves the row no time, or over ten years. Correct it.")
     return columns
 
 
@@ -91,7 +93,7 @@ def _returned(history: History) -> Floats:
     is_word = ~np.isnan(with_yes_no(column).stored) & np.isnan(column.stored)
     history.replace_column(column, with_yes_no(column))
     counts = np.abs(np.nan_to_num(history.numbers("returned", required=False)))
-    if "net" in history.columns["units"].header.casefold():
+    if "units" in history and "net" in history.columns["units"].header.casefold():
         return 0 * counts
     return np.where(is_word[column.codes] & (counts > 0), np.inf, counts)
 

@@ -60,8 +60,9 @@ class OpenSlots:
         gaps = find_gaps(store, slot, np.zeros_like(slot), np.full_like(slot, count))
         is_busy = pd.Series(rows).groupby(store).transform("median").to_numpy() >= BUSY_ROWS
         if are_totals:
+            is_steady = lines.units.min() >= STEADY_UNITS
             is_busy |= (lines.units == 0).any() or (
-                lines.units.min() >= STEADY_UNITS and slots.unit != "day"
+                is_steady and (slots.unit != "day" or len(keys) >= STEADY_SLOTS)
             )
         quiet = ~gaps.is_absence & ~is_busy[gaps.neighbour]
         added, gap = spread(gaps.start[quiet], gaps.stop[quiet])
@@ -85,11 +86,14 @@ class OpenSlots:
         days = DAYS.get(period, 1.0)
         if self.slots.unit != "day" or period == "day":
             return days
-        spans = pd.Series(self.slots.period_numbers(period)[self.slot])
-        traded = pd.Series(self.slots.days[self.slot]).groupby([self.store, spans]).sum()
-        if len(traded) < 3:
-            return days
-        return float(traded.median()) if period == "week" else days * min(traded.median() / 30, 1.0)
+        traded, number = self.slots.days[self.slot], self.slots.period_numbers(period)[self.slot]
+        if period == "month":
+            ends = pd.Series(self.slot).groupby(self.store).agg(["min", "max"])
+            elapsed = np.cumsum(self.slots.days)
+            span = (elapsed[ends["max"]] - (elapsed - self.slots.days)[ends["min"]]).sum()
+            return days * traded.sum() / span
+        weeks = pd.Series(traded).groupby([self.store, number]).sum()
+        return float(weeks.quantile(0.5, interpolation="higher")) if len(weeks) > 2 else days
 
 
 def product_gaps(cells: pd.DataFrame, open_slots: OpenSlots, are_totals: bool) -> Gaps:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Floats, Ints
-from bwkopt.errors import collecting
+from bwkopt.errors import collecting, suggest
 from bwkopt.histories.history import History, by_label
 from bwkopt.histories.sales import discounts
 from bwkopt.histories.statuses import is_return
-from bwkopt.tables.roles import header_words, with_yes_no
+from bwkopt.tables.roles import header_words, is_figure, with_yes_no
 
 MIN_INFORMATIVE_ROWS = 10
 """With this many rows, it is no coincidence if all are multiples of their prices."""
@@ -23,13 +23,12 @@ def prices_and_units(history: History, product: Ints) -> tuple[Floats, Floats]:
 
     A return has negative units. A column that the user named comes before any that was guessed.
     """
-    history.replace_column(history.columns["units"], with_yes_no(history.columns["units"]))
-    units = history.numbers("units", required=False)
+    units = _units(history)
     if "revenue" in history.named and "price" not in history.named:
         history.first("revenue", "price")
     with np.errstate(all="ignore"):
         listed = _listed(history, units, product) if "price" in history else None
-        if listed is not None:
+        if listed is not None and "units" in history:
             units = _without_money(history, units, listed)
         revenue = _revenue(history)
         units = np.where(_is_marked_return(history, revenue), -np.abs(units), units)
@@ -55,6 +54,22 @@ def rounded_to(values: Floats, digits: int) -> Floats:
     """Round to significant figures, so that one price is not told from itself by arithmetic."""
     distinct, rows = np.unique(values, return_inverse=True)
     return np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])[rows]
+
+
+def _units(history: History) -> Floats:
+    """Without a column of units, a dated row is one unit, unless some other column has figures."""
+    if "units" in history:
+        history.replace_column(history.columns["units"], with_yes_no(history.columns["units"]))
+        return history.numbers("units", required=False)
+    figures = (c for c in history.spare_columns() if any(map(is_figure, c.labels[:3])))
+    if ("date" not in history or any(figures)) and "units" not in history.named:
+        hint = suggest("units", history.table.headers)
+        raise history.error(
+            "no column is known to hold the units. Name it with --column units=HEADER or, if each "
+            f"row is one unit, give --column units= alone. {hint}"
+        )
+    history.note("No column gives the units, so each row is taken for one.", warn=True)
+    return np.ones(len(history))
 
 
 def _listed(history: History, units: Floats, product: Ints) -> Floats:

@@ -26,7 +26,8 @@ PRICE = Role(
 QUANTITY = Role(
     "units",
     f"net_quantity net_items_sold {UNITS} lineitem_quantity quantity_ordered items_sold",
-    holds="units",
+    False,
+    "units",
     weak="demand volume sales move unit_sales count",
     pattern=r"(?!.*(stock|return|refund|hand|price|cost|per)).*\b(quantity|qty|units)\b.*",
 )

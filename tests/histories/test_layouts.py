@@ -1,0 +1,323 @@
+"""One shop's sales in the layouts of several systems. Each must give the plain table's scenario."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bwkopt import InputError
+
+LIST_PRICES = {"mug": 10.0, "teapot": 40.0, "tray": 25.0}
+
+
+@pytest.fixture(scope="module")
+def lines():
+    """Orders of one to three lines over 60 days. A day's discount is the same for all products."""
+    rng, rows = np.random.default_rng(3), []
+    for day in pd.date_range("2024-03-01", periods=60):
+        off = rng.choice([0, 0, 0.1, 0.25])
+        for _ in range(rng.poisson(12 * (1 - off) ** -2)):
+            order = 1001 + len(rows)
+            for name in rng.choice(list(LIST_PRICES), rng.integers(1, 4), replace=False):
+                rows.append((order, day, name, LIST_PRICES[name], off, rng.integers(1, 4)))
+    table = pd.DataFrame(rows, columns=["order", "date", "product", "listed", "off", "units"])
+    return table.assign(price=table.listed * (1 - table.off), gross=table.listed * table.units)
+
+
+def daily(lines):
+    return lines.groupby(["date", "product", "price"], as_index=False).units.sum()
+
+
+def first_only(lines, values):
+    return pd.Series(values, lines.index).where(~lines.order.duplicated())
+
+
+def shopify(lines):
+    lapsed = lines.head(40).assign(order=lambda t: t.order + 10**6)
+    both = pd.concat([lines, lapsed], ignore_index=True)
+    discount = (both.gross * both.off).groupby(both.order).transform("sum")
+    is_refunded, is_cancelled = ((both.order > 10**6) & (both.order % 2 == k) for k in (0, 1))
+    return {
+        "Name": "#" + both.order.astype(str),
+        "Financial Status": first_only(both, np.where(is_refunded, "refunded", "paid")),
+        "Paid at": first_only(both, "2024-06-01 10:00:00 -0500"),
+        "Fulfillment Status": first_only(both, "fulfilled"),
+        "Currency": first_only(both, "USD"),
+        "Total": first_only(both, both.gross.groupby(both.order).transform("sum") - discount + 5),
+        "Discount Amount": first_only(both, discount.round(2)),
+        "Created at": both.date.dt.strftime("%Y-%m-%d 14:05:09 -0500"),
+        "Lineitem quantity": both.units,
+        "Lineitem name": both["product"],
+        "Lineitem price": both.listed,
+        "Lineitem compare at price": None,
+        "Lineitem sku": both["product"].str.upper(),
+        "Billing Name": first_only(both, "A customer"),
+        "Cancelled at": first_only(both, np.where(is_cancelled, "2024-06-02 09:00:00 -0500", None)),
+        "Location": first_only(both, np.where(both.order % 3, "Market stall", None)),
+        "Lineitem discount": 0.0,
+    }
+
+
+def square(lines):
+    undone = lines.tail(30).assign(order=lambda t: t.order + 10**6, units=7)
+    refunds = undone.assign(units=-7, date=undone.date.max())
+    both = pd.concat([lines, undone, refunds], ignore_index=True)
+
+    def money(amounts):
+        return amounts.map(lambda amount: f"{'-' * (amount < 0)}${abs(amount):,.2f}")
+
+    return {
+        "Date": both.date.dt.strftime("%m/%d/%Y"),
+        "Time": "10:15:00",
+        "Category": "None",
+        "Item": both["product"],
+        "Qty": both.units * 1.0,
+        "Price Point Name": "Regular",
+        "Gross Sales": money(both.listed * both.units),
+        "Discounts": money(-both.listed * both.off * both.units),
+        "Net Sales": money(both.price * both.units),
+        "Tax": money(0.08 * both.price * both.units),
+        "Transaction ID": both.order,
+        "Event Type": np.where(both.units < 0, "Refund", "Payment"),
+        "Location": "Main Street",
+        "Count": both.units,
+    }
+
+
+def gross_sales_only(lines):
+    return {name: cells for name, cells in square(lines).items() if name != "Net Sales"}
+
+
+def superstore(lines):
+    """`Sales` is the line's money after its discount, and the region is the customer's."""
+    return {
+        "Order ID": lines.order,
+        "Order Date": lines.date,
+        "Ship Date": lines.date + pd.Timedelta(days=3),
+        "Region": np.where(lines.order % 2, "East", "West"),
+        "Product Name": lines["product"],
+        "Sales": lines.price * lines.units,
+        "Quantity": lines.units,
+        "Discount": lines.off,
+    }
+
+
+def with_discount(header, amounts):
+    def layout(lines):
+        plain = lines[["date", "product", "units"]].assign(price=lines.listed)
+        return plain.assign(**{header: amounts(lines)})
+
+    return layout
+
+
+def line_totals_as_price(lines):
+    return lines[["date", "product", "units"]].assign(price=lines.price * lines.units)
+
+
+def taxed_total_beside_the_price(lines):
+    return lines[["date", "product", "units", "price"]].assign(
+        total=lines.price * lines.units * 1.05
+    )
+
+
+def one_row_a_unit(lines):
+    units = lines.loc[lines.index.repeat(lines.units)]
+    return {"datetime": units.date, "coffee_name": units["product"], "money": units.price}
+
+
+def date_in_parts(lines):
+    days = daily(lines)
+    parts = {"Day": days.date.dt.day, "Month": days.date.dt.month_name(), "Year": days.date.dt.year}
+    return days.drop(columns="date").assign(**parts)
+
+
+def wide(template):
+    def layout(lines):
+        table = daily(lines).pivot(index="date", columns="product")
+        table.columns = [template.format(*names) for names in table.columns]
+        return table.reset_index()
+
+    return layout
+
+
+def with_subtotals(lines):
+    parts = []
+    for name, rows in daily(lines).groupby("product"):
+        parts += [rows, pd.DataFrame({"product": [f"{name} Total"], "units": rows.units.sum()})]
+    return pd.concat(
+        [*parts, pd.DataFrame({"product": ["Grand Total"], "units": lines.units.sum()})]
+    )
+
+
+def with_a_total_for_each_day(lines):
+    days = daily(lines)
+    totals = days.groupby("date", as_index=False).agg(
+        units=("units", "sum"), price=("price", "mean")
+    )
+    return pd.concat([days, totals.assign(product="All products")])
+
+
+def returns_marked_by_type(lines):
+    back = lines.iloc[[5, 50]].assign(units=9, order=1)
+    both = pd.concat(
+        [lines.assign(type="Sale"), back.assign(type="Sale"), back.assign(type="Return")]
+    )
+    return both[["date", "product", "price", "units", "type"]]
+
+
+def odd_spellings(lines):
+    table = lines[["date", "product", "price", "units"]].copy()
+    table.loc[::7, "product"] = table["product"].str.upper()
+    table.loc[::11, "product"] = table["product"].str.replace("teapot", "tea  pot")
+    return table
+
+
+LAYOUTS = {
+    **{f.__name__: f for f in (shopify, square, gross_sales_only, superstore, one_row_a_unit)},
+    **{f.__name__: f for f in (line_totals_as_price, taxed_total_beside_the_price, date_in_parts)},
+    **{f.__name__: f for f in (with_subtotals, with_a_total_for_each_day, returns_marked_by_type)},
+    "odd spellings": odd_spellings,
+    "price_mug": wide("{}_{}"),
+    "mug - price": wide("{1} - {0}"),
+    "share": with_discount("discount", lambda t: t.off),
+    "percent": with_discount("discount", lambda t: 100 * t.off),
+    "percent by header": with_discount("Discount (%)", lambda t: 100 * t.off),
+    "by unit": with_discount("discount", lambda t: t.listed * t.off),
+    "by line": with_discount("Discount amount", lambda t: t.gross * t.off),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_gives_the_scenario_of_the_daily_totals(fitted, lines, layout, tmp_path):
+    pd.DataFrame(LAYOUTS[layout](lines)).to_csv(tmp_path / "export.csv", index=False)
+    result, scenario = fitted("pricing", tmp_path / "export.csv")
+    assert result.history_revenue == pytest.approx(lines.price @ lines.units)
+    assert scenario.document == fitted("pricing", daily(lines))[1].document
+    assert list(result.estimates.elasticity) == pytest.approx([-2] * 3, abs=0.6)
+
+
+def test_a_variant_is_a_product_of_its_own(fitted, lines):
+    export = square(lines)
+    export["Price Point Name"] = export["Item"].map(
+        {"mug": "Small", "teapot": "Large", "tray": "Regular"}
+    )
+    export["Item"] = export["Item"].replace({"mug": "pot", "teapot": "pot"})
+    assert list(fitted("pricing", export)[0].estimates["product"]) == [
+        "pot (Large)",
+        "pot (Small)",
+        "tray",
+    ]
+
+
+def test_statuses_are_listed_and_the_user_s_choice_wins(fitted, lines):
+    table = daily(lines).assign(status=lambda t: np.resize(["Paid", "Voided", "Zorg"], len(t)))
+    result, _ = fitted("pricing", table)
+    assert "Statuses kept: Paid (60), Zorg (60). Dropped: Voided (60)." in result.steps
+    assert any("not known, and are kept: Zorg (60)" in warning for warning in result.warnings)
+    assert fitted("pricing", table, where={"status": "voided"})[0].left_out == {"filtered": 120}
+    assert fitted("pricing", table, columns={"status": ""})[0].left_out == {}
+
+
+def test_a_product_may_be_called_total(fitted, lines):
+    names = {"mug": "Total", "tray": "Colgate Total", "teapot": "All Bran"}
+    result, _ = fitted("pricing", daily(lines).replace(names))
+    assert (sorted(result.estimates["product"]), result.left_out) == (sorted(names.values()), {})
+
+
+def test_columns_that_may_matter_are_named(fitted, lines):
+    table = daily(lines).assign(on_promotion=lambda t: t.index % 2, clerk=lambda t: t.index % 3)
+    (warning,) = (w for w in fitted("pricing", table)[0].warnings if "not used" in w)
+    assert "may matter: 'on_promotion'." in warning
+    assert not any(
+        "not used" in w for w in fitted("pricing", table, controls=["on_promotion"])[0].warnings
+    )
+
+
+def test_a_doubtful_discount_is_said_and_can_be_named(fitted):
+    table = {"price": 20, "discount": [0, 5, 10] * 4, "units": [10, 18, 40] * 4}
+    assert "unit_discount=discount" in fitted("pricing", table)[0].warnings[0]
+    result, _ = fitted("pricing", table, columns={"unit_discount": "discount"})
+    assert result.estimates.elasticity[0] == pytest.approx(-2, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"price": 2, "currency": ["EUR", "usd"]}, "EUR .*usd"),
+        ({"price": ["€2", "2 €"], "cost": "$1"}, r"€ .*\$"),
+        ({"price": ["C$2", "US$2"]}, r"C\$ .*US\$"),
+    ],
+)
+def test_currencies_that_differ_are_refused(fitted, columns, message):
+    with pytest.raises(InputError, match=f"more than one currency: {message}"):
+        fitted("pricing", columns | {"units": [3, 4]})
+
+
+def test_one_currency_may_have_several_signs_or_be_chosen(fitted):
+    table = {"price": ["$2", "USD 3", "4", "5 €"], "units": 3, "shop code": list("aaab")}
+    assert fitted("pricing", table, where=["shop code=a"])[0].history_revenue == 27
+
+
+def test_google_ads_as_saved(fitted, tmp_path):
+    rows = [
+        "Campaign report",
+        "All time",
+        "Campaign status\tCampaign\tBudget\tCurrency code\tClicks\tImpr.\tCTR\tAvg. CPC\tCost",
+        'Enabled\tHoses\t10.00\tGBP\t"1,200"\t"40,000"\t3.00%\t0.33\t400.00',
+        'Paused\tSeed\t5.00\tGBP\t0\t"2,000"\t0.00%\t --\t0.00',
+        "Removed\tRakes\t5.00\tGBP\t0\t0\t --\t --\t0.00",
+        'Total: Campaigns\t --\t --\tGBP\t"1,200"\t"42,000"\t2.86%\t0.33\t400.00',
+        'Total: Search\t --\t --\tGBP\t"1,200"\t"42,000"\t2.86%\t0.33\t400.00',
+    ]
+    (tmp_path / "report.csv").write_text("\n".join(rows), "utf-16")
+    result, scenario = fitted("ads", tmp_path / "report.csv")
+    assert (result.history_revenue, result.left_out["total"]) == (400, 2)
+    assert scenario.document["advertisers"][0]["cost_per_click"] == 0.3333
+
+
+HOTELS = {
+    "a booking site": {
+        "Check-in": ["2024-07-01", "2024-07-02", "2024-07-01", "2024-07-01"],
+        "Check-out": ["2024-07-03", "2024-07-03", "2024-07-02", "2024-07-03"],
+        "Status": ["ok", "ok", "cancelled_by_guest", "no_show"],
+        "Rooms": [2, 1, 1, 1],
+        "Price": ["400 EUR", "130 EUR", "0 EUR", "200 EUR"],
+    },
+    "a front desk": {
+        "ARRIVAL": ["01-JUL-24", "02-JUL-24", "01-JUL-24", "21-JUL-24"],
+        "NIGHTS": [2, 1, 1, 2],
+        "ROOM": [101, 102, 103, 104],
+        "NO_OF_ROOMS": [2, 1, 1, 1],
+        "RATE": ["BAR", "CORP", "BAR", "BAR"],
+        "EFFECTIVE_RATE_AMOUNT": [100, 130, 90, 100],
+        "RESV_STATUS": ["CKOT", "DUE IN", "CXL", "NS"],
+    },
+    "dates in parts": {
+        "arrival_date_year": 2024,
+        "arrival_date_month": "July",
+        "arrival_date_week_number": 27,
+        "arrival_date_day_of_month": [1, 1, 2, 1],
+        "no_of_weekend_nights": 0,
+        "no_of_week_nights": [2, 2, 1, 2],
+        "avg_price_per_room": [100, 100, 130, 50],
+        "booking_status": ["Not_Canceled"] * 3 + ["Canceled"],
+    },
+    "a date of cancellation": {
+        "Arrival": ["1 July 2024 15:00", "2 July 2024 15:00", "1 July 2024 15:00"],
+        "Count (nights)": [2, 1, 3],
+        "Departure": ["3 July 2024 11:00", "3 July 2024 11:00", "4 July 2024 11:00"],
+        "Space count": [2, 1, 1],
+        "Total amount": [400, 130, 300],
+        "Canceled": ["", "", "20 June 2024 09:12"],
+    },
+}
+
+
+@pytest.mark.parametrize("system", HOTELS)
+def test_hotel_systems(fitted, system):
+    nights = fitted("bookings", HOTELS[system])[0].estimates
+    assert nights.values.tolist() == [["2024-07-01", 2, 100], ["2024-07-02", 3, 110]]
+
+
+def test_a_named_total_wins_over_a_guessed_rate(fitted):
+    export = {"arrival": ["2024-07-01"], "nights": 2, "rate": 100, "paid": 150}
+    assert fitted("bookings", export, columns={"total": "paid"})[0].history_revenue == 150
