@@ -134,7 +134,7 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1) as maker,
-        release.checked_out(release.FIRST) as old,
+        release.checked_out(release.FIRST_RELEASE) as old,
     ):
         history = Path(folder) / "history.csv"
         for case, (arguments, _) in CASES.items():

@@ -17,7 +17,7 @@ _INTRODUCTION = """\
 <!-- Generated: python -m bwkopt.loading.reference > docs/scenario-reference.md -->
 
 Every field of every kind of scenario. [Scenarios](scenarios.md) has an example of each.
-A *table* is a list of rows, or the path of a CSV, TSV or XLSX file. In such a file, a part of a
+A *table* is a list of rows, or the path of a [file](tables.md). In such a file, a part of a
 field is a column such as `uses.steel` or `curve.slope`. `--scale` multiplies the fields marked
 *scaled*.
 """
