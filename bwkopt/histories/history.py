@@ -13,20 +13,20 @@ from bwkopt.tables import InputColumn, InputTable
 from bwkopt.tables.roles import Role, with_yes_no
 
 REASONS = {
-    "total": "that are totals",
+    "total": "that is a total|that are totals",
     "filtered": "that --where leaves out",
-    "cancelled": "that were cancelled",
-    "no name": "that name no product",
-    "no date": "that have no date",
-    "no units": "that give no units",
-    "no price": "that have no price above 0",
-    "no night": "that have no night or no room",
-    "no rate": "that have no rate above 0",
-    "return": "that are returns, netted against their sales",
-    "unmatched return": "that return what the history never sold",
+    "cancelled": "that was cancelled|that were cancelled",
+    "no name": "without a product",
+    "no date": "without a date",
+    "no units": "without units",
+    "no price": "without a price above 0",
+    "no night": "without a night or a room",
+    "no rate": "without a rate above 0",
+    "return": "return, netted against its sale|returns, netted against their sales",
+    "unmatched return": "return of no earlier sale|returns of no earlier sale",
     "not kept": "of names that the scenario does not keep",
 }
-"""Why rows are left out: the keys of `left_out`, each with its words after a count of rows."""
+"""Why rows are left out: the keys of `left_out`, with the words for one row and for several."""
 
 
 @dataclass
@@ -99,7 +99,7 @@ class History:
         if count := int(rows.sum()):
             self.left_out[reason] = self.left_out.get(reason, 0) + count
             if count == len(self):
-                raise self.error(f"no row is left, without {counted(self.left_out)}.")
+                raise self.error(f"no row is left. Left out: {counted(self.left_out)}.")
             kept = np.flatnonzero(~rows)
             for column in dict.fromkeys([*self.table.columns, *self.columns.values()]):
                 self.replace_column(column, column.take(kept))
@@ -215,8 +215,9 @@ def name_key(name: str) -> str:
 
 
 def counted(left_out: Mapping[str, int]) -> str:
-    """Word the rows that were left out: "2 that are totals, 5 that were cancelled"."""
-    return ", ".join(f"{count:,} {REASONS[reason]}" for reason, count in left_out.items())
+    """Word the rows that were left out: "2 that are totals; 5 that were cancelled"."""
+    words = {why: REASONS[why].split("|")[-(count > 1)] for why, count in left_out.items()}
+    return "; ".join(f"{count:,} {words[why]}" for why, count in left_out.items())
 
 
 def listed(names: Sequence[str]) -> str:

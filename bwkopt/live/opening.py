@@ -9,7 +9,6 @@ from bwkopt import checks
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
 from bwkopt.live.index import index_of
-from bwkopt.live.outcomes import settling
 from bwkopt.live.session import Session
 from bwkopt.live.storage.entries import Observed, Settings
 from bwkopt.live.storage.journal import Journal
@@ -92,9 +91,9 @@ class _Start:
             from bwkopt.live.outcomes.past import read_past  # It is slow to import.
 
             index = index_of(self.scenario)
-            rows, notes = read_past(request.history, index, request.columns, request.where)
-            self.past, found = settling.history(index, rows)
-            self.warnings = notes + found
+            self.past, self.warnings = read_past(
+                request.history, index, request.columns, request.where
+            )
         elif request.columns or request.where:
             raise InputError("columns and where say how to read a history. Give one, or drop them.")
 

@@ -16,7 +16,7 @@ DEFAULTS_WITH_SEGMENTS = "auto", "bid-price", "leg-dp", "fcfs", "resolve-lp"
 SHARED_OFFERS_DEFAULT = "ts-shared"
 """The policy that is added to the defaults wherever arms share offers."""
 FITTED_PLAN = "fitted-plan"
-"""The one that is added where each run draws its demand."""
+"""The one that is added where each run draws its demand, unchanged and re-solving."""
 
 
 class PolicySet(NamedTuple):
@@ -33,7 +33,7 @@ def parse_policies(policies: Any, scenario: Scenario) -> dict[str, PolicySpec]:
     if policies is None:
         defaults = DEFAULTS_WITH_SEGMENTS if scenario.problem.segments else DEFAULTS
         policies = [*defaults, *[SHARED_OFFERS_DEFAULT] * scenario.problem.shares_offers]
-        policies += [FITTED_PLAN] * scenario.fit.is_drawn
+        policies += [FITTED_PLAN, f"{FITTED_PLAN}:resolve=true"] * scenario.fit.is_drawn
     if isinstance(policies, Mapping | set | frozenset):
         raise InputError(f"policies: {policies!r} is not a list. Give one, as in ['auto'].")
     several = isinstance(policies, Iterable) and not isinstance(policies, str)

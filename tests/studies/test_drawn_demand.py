@@ -105,5 +105,5 @@ def test_a_draw_keeps_the_family_and_shares_an_error_among_products(family):
 def test_the_command_draws_and_refuses_a_scenario_with_no_uncertainty(cli, examples, tmp_path):
     cli("calibrate", "ads", examples / "histories/ads-fee-median.csv", "--out", tmp_path)
     printed = cli("run", tmp_path, "--draw-demand", "--runs", 2, "--scale", 0.02, "--json")
-    assert json.loads(printed.out)["policies"][-1]["name"] == "fitted-plan"
+    assert json.loads(printed.out)["policies"][-2]["name"] == "fitted-plan"
     assert "no uncertainty to draw from" in cli("run", "four-prices-tight", "--draw-demand").err

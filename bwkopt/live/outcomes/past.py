@@ -17,38 +17,57 @@ from bwkopt.histories.reading import (
 )
 from bwkopt.histories.sales.shaping import SALES_LAYOUT
 from bwkopt.live.index import ProblemIndex
-from bwkopt.live.outcomes import outcome_tables, past_sales
+from bwkopt.live.outcomes import outcome_tables, past_sales, settling
 from bwkopt.live.outcomes.settling import ReportedRow
+from bwkopt.live.storage.entries import Observed
 from bwkopt.tables import InputTable
 from bwkopt.tables.roles import Role
 
+MAX_ABOVE_RANGE = 0.05
+"""The share of an export's sales that may pass the stated range without a warning."""
 _BY_ARM = HistoryLayout([Role("arm", required=False)])
 
 
 def read_past(
     source: Any, index: ProblemIndex, columns: Any, where: Any
-) -> tuple[list[ReportedRow], list[str]]:
-    """Return a history's outcomes, and its warnings."""
+) -> tuple[list[Observed], list[str]]:
+    """Return a history's entries for the journal, and its warnings."""
     if isinstance(source, list | tuple) and not source:
         return [], []
     if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
         source = source.reset_index(drop=True)
     table, options, is_export = read_table(source, index, columns, where, outcome_tables.LABELS)
-    if not is_export:
-        if options.columns:
-            raise InputError(f"{table.file}: --column is for a table of prices, and this has arms.")
-        history = history_of(table, _BY_ARM, options) if len(table) else None
-        rows = outcome_tables.rows_of(history.table if history else table, "arm", index)
-        return rows, closing_warnings(history, _BY_ARM) if history else []
-    log = past_sales.read_sales(table, index.scenario, options)
-    outcomes, warnings = past_sales.moved_outcomes(log, index.scenario)
-    problem, lines, rows = index.problem, log.rows.row.to_numpy(), []
-    for outcome in outcomes:
-        line = lines[outcome.entries[0]]
-        place = log.history.table.place(line) if line >= 0 else table.file
-        report = past_sales.quantities(problem, outcome), None, None
-        rows.append(ReportedRow(place, 0, problem.arms[outcome.arm], report))
-    return rows, warnings
+    return (_from_export if is_export else _by_arm)(table, index, options)
+
+
+def _by_arm(
+    table: InputTable, index: ProblemIndex, options: ReadingOptions
+) -> tuple[list[Observed], list[str]]:
+    if options.columns:
+        raise InputError(f"{table.file}: --column is for an export of sales, and this is by arm.")
+    notes: list[str] = []
+    if len(table):
+        history = history_of(table, _BY_ARM, options)
+        table, notes = history.table, closing_warnings(history, _BY_ARM)
+    entries, found = settling.history(index, outcome_tables.rows_of(table, "arm", index))
+    return entries, notes + found
+
+
+def _from_export(
+    table: InputTable, index: ProblemIndex, options: ReadingOptions
+) -> tuple[list[Observed], list[str]]:
+    if not len(table):
+        return [], []
+    problem, log = index.problem, past_sales.read_sales(table, index.scenario, options)
+    outcomes, notes = past_sales.moved_outcomes(log, index.scenario)
+    reports = ((o.arm, (past_sales.quantities(problem, o), None, None)) for o in outcomes)
+    rows = (ReportedRow(table.file, 0, problem.arms[arm], report) for arm, report in reports)
+    entries, found = settling.history(index, rows)
+    highs, start = problem.item_high.tolist(), problem.items.start.tolist()
+    above = sum(q > highs[start[o.arm] + j] for o in outcomes for j, q in enumerate(o.sales))
+    if above > max(1, MAX_ABOVE_RANGE * len(log.rows)):
+        notes.append(f"{above:,} past sales pass the stated range. The first: {found[0]}")
+    return entries, notes
 
 
 def read_table(
