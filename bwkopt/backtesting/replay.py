@@ -15,7 +15,8 @@ from rich.progress import track
 from scipy import stats
 
 from bwkopt import checks
-from bwkopt.backtesting.logs import AuctionLog, BanditLog, OutcomeLookup, read_log
+from bwkopt.backtesting.logs import AuctionLog, BanditLog, OutcomeLookup
+from bwkopt.backtesting.reading import read_log
 from bwkopt.core import limits
 from bwkopt.core.arrays import Ints
 from bwkopt.core.scenario import Scenario

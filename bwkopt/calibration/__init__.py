@@ -9,6 +9,7 @@ from bwkopt.errors import InputError, suggest
 from bwkopt.formatting import number
 from bwkopt.histories.history import History
 from bwkopt.histories.reading import ReadingOptions, closing_warnings, read_history
+from bwkopt.histories.sales.shaping import AS_THEY_ARE
 
 KINDS: dict[str, HistoryKind] = {
     "pricing": retail.PRICING,
@@ -60,6 +61,7 @@ def _record(
         "allow_rising": options.allow_rising,
         "columns": is_sales and [f"{role}={header}" for role, header in reading.columns.items()],
         "where": is_sales and list(map(str, reading.where)),
+        "rows_are_rounds": options.period == AS_THEY_ARE,
         "controls": list(reading.controls),
     }
     return {key: value for key, value in record.items() if value}

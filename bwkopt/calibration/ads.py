@@ -9,7 +9,7 @@ from scipy import special
 from bwkopt.calibration import estimation
 from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
-from bwkopt.core.arrays import Floats
+from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.scenario import Source
 from bwkopt.histories.currencies import CURRENCY_ROLE
 from bwkopt.histories.history import History
@@ -20,17 +20,18 @@ ROLES = (
     Role("ad", AD, holds="names", weak="campaign_name ad_group ad_set_name keyword"),
     Role("click", CLICKS, holds="units", weak="link_clicks"),
     Role("count", "impressions impr views", False, "units"),
-    Role("spend", "cost amount_spent spent", False, "money"),
+    Role("spend", "cost amount_spent spent cost_micros", False, "money"),
     Role("cost_per_click", "cpc avg_cpc average_cpc", False, "money"),
     CURRENCY_ROLE,
 )
+MATTERS = r"\bad (id|group|set|name)\b|keyword|headline|creative|\b(cost|spend)$|micros"
 MAX_ADS = 200
 
 
 def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit each ad's click rate, and assume a budget for it."""
     groups, counts = history.groups("ad", options.only), history.counts("count")
-    clicks = history.successes("click", counts)
+    clicks = _clicks(history, groups, counts)
     priced = history.first("spend", "cost_per_click")
     paid = clicks if priced is None else _paid(history, priced, clicks)
     history.check()
@@ -69,11 +70,28 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     )
 
 
+def _clicks(history: History, groups: dict[str, Ints], counts: Floats) -> Floats:
+    """Each row's clicks. A report may leave 0 empty, and date a click after its impression."""
+    if "count" not in history:
+        return history.successes("click", counts)
+    clicks, too_many = history.counts("click", empty=0.0), np.zeros(len(history), dtype=bool)
+    for rows in groups.values():
+        too_many[rows] = (clicks[rows] > counts[rows]) & (clicks[rows].sum() > counts[rows].sum())
+    history.refuse("click", too_many, "is more than the row's count. Correct one of them.")
+    if (kinds := history.table.find("click type")) and len(set(kinds.labels)) > 1:
+        raise history.error(
+            f"it is split by {kinds.header!r}, which repeats the impressions for each type. Export "
+            "it without that segment, or keep one type with --where."
+        )
+    return clicks
+
+
 def _paid(history: History, role: str, clicks: Floats) -> Floats:
     """What each row's clicks cost together."""
     amounts = history.amounts(role, required=False)
     unpaid = (clicks > 0) & ((amounts == 0) | history.columns[role].empty())
     history.refuse(role, unpaid, "earns nothing. Give what the clicks cost.")
+    amounts /= 1e6 if "micros" in history.columns[role].header.casefold() else 1
     return np.nan_to_num(amounts) * (clicks if role == "cost_per_click" else clicks > 0)
 
 
@@ -92,6 +110,4 @@ def _sources(clicks: float, impressions: float, priced: bool, share: float) -> l
     ]
 
 
-ADS = HistoryKind(
-    HistoryLayout(ROLES, r"\b(device|network|position)\b"), ("only", "horizon"), draft
-)
+ADS = HistoryKind(HistoryLayout(ROLES, MATTERS), ("only", "horizon"), draft)

@@ -14,6 +14,7 @@ from bwkopt.histories.sales.shaping import Sales
 STEADY_PRICES = 0.02
 """Prices barely vary where the standard deviation of their logarithm is under this."""
 MAX_NAMED = 8
+MAX_STRAY_SHARE, MAX_GUESSED_SHARE = 0.1, 0.2
 MAX_HELD_OUT_RATIO = 1.1
 
 _STEADY = "Prices barely vary for {}, so the history says little of other prices."
@@ -30,6 +31,14 @@ _KEPT_FALLING = " The curves are kept from rising, so a plan's higher prices res
 _RECEIPTS = (
     "Most rows of {} sell one unit, as on receipts, and a row should hold a whole period's sales. "
     "To add them up by day, name their dates with --column date=HEADER."
+)
+_STRAY = (
+    "A few prices of {} are under a quarter of the usual one, or over four times it, and they bend "
+    "the curve. Correct them, or leave them out with --where."
+)
+_GUESSED = (
+    "The price of {} changes about as often as it sells, and is not seen in between, so the "
+    "elasticity may be too flat. Rows for the periods of no sales, with prices, would mend it."
 )
 _LOSING = "The cost of {} is above every price. Check that it is a unit's cost, and not a row's."
 _BETWEEN_STORES = (
@@ -78,6 +87,8 @@ def fit_warnings(sales: Sales, curves: list[Curve], options: CalibrationOptions)
         _VAGUE: lambda c: Z95 * c.standard_error > 1,
         _RISING + _KEPT_FALLING * (not options.allow_rising): _rises,
         _RECEIPTS: lambda c: is_undated and c.rows.units.median() == 1 == c.rows.units.min(),
+        _STRAY: _has_stray_prices,
+        _GUESSED: _has_guessed_prices,
         _LOSING: lambda c: (products.median(c, "cost") or 0) > c.rows.price.max(),
     }
     found = {text: [c.name for c in curves if test(c)] for text, test in tests.items()}
@@ -86,6 +97,16 @@ def fit_warnings(sales: Sales, curves: list[Curve], options: CalibrationOptions)
     fit, average = held_out_errors(curves) or (0.0, 0.0)
     is_tested = sum(len(curve.misses) for curve in curves) >= 10
     return warnings + [_WORSE] * (is_tested and fit > MAX_HELD_OUT_RATIO * average)
+
+
+def _has_stray_prices(curve: Curve) -> bool:
+    logs = np.log(curve.rows.price.to_numpy())
+    return 0 < np.mean(np.abs(logs - np.median(logs)) > np.log(4)) <= MAX_STRAY_SHARE
+
+
+def _has_guessed_prices(curve: Curve) -> bool:
+    rows = curve.rows
+    return "is_guessed" in rows and (rows.is_guessed & (rows.units == 0)).mean() > MAX_GUESSED_SHARE
 
 
 def _rises(curve: Curve) -> bool:

@@ -62,11 +62,6 @@ class Curve:
         """Each row's units in a round."""
         return (self.rows.units / self.rows.length).to_numpy()
 
-    @property
-    def mean_rate(self) -> float:
-        """The units that it sold in an average round."""
-        return float(self.rows.units.sum() / self.rows.length.sum())
-
 
 @dataclass(frozen=True, eq=False)
 class Design:

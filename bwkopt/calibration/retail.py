@@ -39,7 +39,7 @@ def pricing(history: History, options: CalibrationOptions) -> ScenarioDraft:
         if not products.is_binary(curve):
             row["max_demand"] = rounded(np.quantile(curve.rates[curve.rates > 0], 0.99), 2)
     draft.tables["resources"] = [
-        {"name": curve.name, "budget": _supply(curve, periods, share)} for curve in curves
+        {"name": curve.name, "budget": _supply(sales, curve, periods, share)} for curve in curves
     ]
     if together:
         draft.fields["post"] = "all"
@@ -62,7 +62,7 @@ def shelf(history: History, options: CalibrationOptions) -> ScenarioDraft:
     rows = draft.tables["products"]
     for row, curve in zip(rows, curves, strict=True):
         row["units"] = _unit_options(curve, sizes, 0.5, 0.9)
-        row["supply"] = _supply(curve, draft.fields["horizon"], share)
+        row["supply"] = _supply(sales, curve, draft.fields["horizon"], share)
     largest = [max(row["units"]) for row in rows]
     draft.fields["capacity"] = max(rounded(0.7 * sum(largest), 2), *largest)
     note = (
@@ -83,7 +83,7 @@ def perishable(history: History, options: CalibrationOptions) -> ScenarioDraft:
         cost = row.setdefault("cost", rounded(curve.rows.price.median() / 2))
         row["units"] = _unit_options(curve, sizes, 0.2, 0.7)
         row["uses"] = {"purchases": cost}
-        spent += cost * curve.mean_rate * draft.fields["horizon"]
+        spent += cost * _usual_sales(sales, curve) * draft.fields["horizon"]
     draft.tables["resources"] = [{"name": "purchases", "budget": rounded(share * spent, 3)}]
     if any(products.median(curve, "cost") is None for curve in curves):
         draft.sources.append(
@@ -168,8 +168,15 @@ def _unit_options(curve: Curve, count: int, low: float, high: float) -> list[flo
     return sorted({rounded(math.ceil(amount), 2) for amount in amounts})
 
 
-def _supply(curve: Curve, periods: float, share: float) -> float:
-    return rounded(math.ceil(share * curve.mean_rate * periods), 3)
+def _usual_sales(sales: Sales, curve: Curve) -> float:
+    """A product's units in an average round of the history, those without it included."""
+    return float(
+        curve.rows.units.sum() / (sales.rounds if sales.period else curve.rows.length.sum())
+    )
+
+
+def _supply(sales: Sales, curve: Curve, periods: float, share: float) -> float:
+    return rounded(math.ceil(share * _usual_sales(sales, curve) * periods), 3)
 
 
 def _assumed_supply(figures: str, share: float) -> Source:

@@ -65,5 +65,7 @@ def require_one(history: History) -> None:
 
 
 def _may_be_one(*signs: str) -> bool:
+    if "$" in signs and all("$" in sign for sign in signs):
+        return "US$" in signs  # Nobody writes C$ for the dollars that $ already stands for.
     one, other = (_CODES.get(key := sign.upper().rstrip("."), {key}) for sign in signs)
     return bool(one & other)

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from bwkopt.tables import InputColumn, InputTable, header_key
-from bwkopt.tables.dates import period_number
+from bwkopt.tables.dates import is_date_or_period, period_number
 from bwkopt.tables.roles import Role, bare_header, header_words
 from bwkopt.tables.table import text_column
 
 _PARTS = {
-    "day": r"\b(day of (the )?month|day|date)$|^day( of)?\b",
+    "day": r"\b(day of (the )?month|day|dy|date)$|^day( of)?\b",
     "week": r"\b(week( number| no| of year)?|wk)$|^week( of)?\b",
-    "month": r"\bmonth$|^month( of)?\b",
-    "year": r"\b(year|yr)$|^year( of)?\b",
+    "month": r"\b(month|mo)$|^month( of)?\b",
+    "year": r"\b((fiscal )?year|yr|fy)$|^year( of)?\b",
 }
 """The words that make a header a part of a date. What is left of it says of which date."""
 _LARGEST = {"day": 31, "week": 53, "month": 12, "year": 2200}
@@ -52,6 +52,7 @@ def _guessed(table: InputTable, role: Role, named: InputColumn | None) -> dict[s
         dates.setdefault(stem, {}).setdefault(part, column)
     is_part = {column for parts in dates.values() for column in parts.values()}
     whole = [c for c in table.columns if bare_header(c.header) in keys and c not in is_part]
+    whole = [column for column in whole if any(map(is_date_or_period, column.labels[:9]))]
     for stem, parts in dates.items():
         is_own = named in parts.values() if named else {stem, f"{stem}date"} & keys and not whole
         for names in ("year", "month", "day"), ("year", "week"), ("year", "month"):

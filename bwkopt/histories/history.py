@@ -14,6 +14,7 @@ from bwkopt.tables.roles import Role, with_yes_no
 
 REASONS = {
     "total": "that is a total|that are totals",
+    "heading": "that is a heading or a footnote|that are headings or footnotes",
     "filtered": "that --where leaves out",
     "cancelled": "that was cancelled|that were cancelled",
     "no name": "without a product",
@@ -133,12 +134,17 @@ class History:
         self.refuse(role, values < 0, "is negative. Correct it, or delete the row.")
         return values
 
-    def counts(self, role: str) -> Floats:
-        """Whole numbers, for which yes and no stand as 1 and 0. Without the column, all are 1."""
+    def counts(self, role: str, *, empty: float | None = None) -> Floats:
+        """Whole numbers, for which yes and no stand as 1 and 0. Without the column, all are 1.
+
+        An empty cell is an error, unless `empty` says what it stands for.
+        """
         if role not in self:
             return np.ones(len(self))
         self.replace_column(self.columns[role], with_yes_no(self.columns[role]))
-        values = self.amounts(role)
+        values = self.amounts(role, required=empty is None)
+        if empty is not None:
+            values[self.columns[role].empty()] = empty
         self.refuse(role, values % 1 > 0, "is not a whole number. Give a count, or yes or no.")
         return values
 

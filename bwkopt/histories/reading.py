@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bwkopt.histories import currencies, date_parts, filters, names, receipts, statuses, totals
+from bwkopt.histories import currencies, date_parts, filling, filters, names, statuses, totals
 from bwkopt.histories.filters import Condition
 from bwkopt.histories.history import History, counted
 from bwkopt.tables import InputColumn, InputTable, TableSettings
@@ -78,8 +78,10 @@ def history_of(table: InputTable, layout: HistoryLayout, options: ReadingOptions
     controls = [table.column(header) for header in options.controls]
     history = History(table, layout.roles, columns, controls, options.columns, rows)
     history.steps += filter(None, [step, *steps])
-    receipts.fill_order_fields(history, [condition.header for condition in options.where])
+    totals.leave_out_headings(history)
+    filling.fill_order_fields(history, [condition.header for condition in options.where])
     totals.leave_out_totals(history)
+    filling.fill_group_labels(history)
     filters.apply(history, options.where)
     statuses.leave_out_cancelled(history, options.where)
     currencies.require_one(history)

@@ -10,23 +10,29 @@ import numpy as np
 from bwkopt.core.arrays import Flags
 from bwkopt.histories.filters import Condition
 from bwkopt.histories.history import History, by_label
+from bwkopt.tables import InputColumn
 from bwkopt.tables.dates import is_date_or_period
 from bwkopt.tables.numbers import parse_number
 from bwkopt.tables.roles import YES_NO, header_words
 
 MAX_LISTED = 12
-_RETURNED = r"refund|return|credit note"
+_RETURNED = r"refund|return|credit (note|memo)|^credit$"
 _LAPSED = re.compile(
-    rf"{_RETURNED}|cancel|\b(cxl|cxld|cnl|canx|cnx|ns|lost|test)\b|no ?show|void|declin|reject|"
-    r"refus|denied|fail|expired|abandon|draft|delet|trash|fraud|charged? ?back|reversed|storn|"
-    r"\bann?ul|wait ?list|[ie]nquiry|quote|turn(ed)? ?away|unavailable"
+    rf"{_RETURNED}|cancel|\b(cxl|cxld|cnl|canx|cnx|ns|nosh|lost|test)\b|no ?show|void|declin|"
+    r"reject|refus|denied|fail|expired|abandon|draft|delet|trash|fraud|charged? ?back|reversed|"
+    r"storn|\bann?ul|wait ?list|[ie]nquiry|quote|turn(ed)? ?away|unavailable"
 )
-_DESPITE = re.compile(r"\b(not|non|no|un) ?(cancel|refund|return)|partial|partly")
+_CERTAIN = r"cancel|no ?show|void|\bcxl\b"
+"""The words that are a status in any column."""
+_DESPITE = re.compile(
+    r"\b(not|non|no|un) ?(cancel|refund|return)|part(ial|ly)|free cancel|"
+    r"(refund|cancell?|return)able"
+)
 _KEPT = re.compile(
     r"(?<!not )\b(complete|paid|shipped|deliver|(un)?fulfil|confirm|ok\b|check|in ?house|process|"
     r"closed|settled|success|approved|sold|sale|booked|reserved|guarantee|due |departed|arrived|"
     r"stayed|pending|open|authori[sz]ed|active|past guest|modified|payment|ck(in|ot)|done|"
-    r"invoiced|dispatched|captured|finished|started|resolved|on hold)"
+    r"invoiced|dispatched|captured|finished|started|resolved|on hold|gtd)"
 )
 
 
@@ -47,19 +53,47 @@ def is_return(label: str) -> bool:
 
 def leave_out_cancelled(history: History, conditions: Sequence[Condition]) -> None:
     """Leave out the rows whose status or flag says so, unless `--where` chose the statuses."""
+    if not any(role.name == "status" for role in history.roles):
+        return
     chosen = {history.table.find(c.header) for c in conditions if c.sign == "="}
+    statuses, flags = (
+        [history.columns[r]] if r in history else [] for r in ("status", "cancelled")
+    )
+    if "status" not in history.named:
+        _add_others(history, statuses, flags)
     lapsed = np.zeros(len(history), dtype=bool)
-    for role, read in ("status", _by_status), ("cancelled", _by_flag):
-        if role in history and history.columns[role] not in chosen:
-            lapsed |= read(history)
+    for columns, read in (statuses, _by_status), (flags, _by_flag):
+        for column in (column for column in columns if column not in chosen):
+            lapsed |= read(history, column)
     history.leave_out(lapsed, "cancelled")
 
 
-def _by_status(history: History) -> Flags:
-    column = history.columns["status"]
+def _add_others(history: History, statuses: list[InputColumn], flags: list[InputColumn]) -> None:
+    """Find further statuses and flags among the columns with no role, and warn of doubtful ones."""
+    for column in (c for c in history.spare_columns() if len(c.labels) <= MAX_LISTED):
+        words, labels = header_words(column.header), [label for label in column.labels if label]
+        marked = [t for t in labels if re.search(_CERTAIN, header_words(t)) and is_lapsed(t)]
+        if re.fullmatch(rf"(is )?({_CERTAIN})\w*", words) and {*map(str.casefold, labels)} <= {
+            *YES_NO,
+            "0",
+            "1",
+        }:
+            flags.append(column)
+        elif marked and re.search(r"\b(status|state)$", words):
+            statuses.append(column)
+        elif marked:
+            history.warnings.append(
+                f"{history.table.file}: {column.header!r} holds {marked[0]!r}, and those rows are "
+                f'kept. If it is the status, give --column "status={column.header}".'
+            )
+        if marked or column in flags:
+            history.confirmed.append(column.header)
+
+
+def _by_status(history: History, column: InputColumn) -> Flags:
     verdicts = {label: is_lapsed(label) for label in column.labels}
     rows = by_label(column, [bool(verdicts[label]) for label in column.labels])
-    rows &= ~_is_credit(history, rows)
+    rows &= ~_still_counts(history, rows)
     kept, dropped = Counter[str](), Counter[str]()
     for counts, part in (kept, ~rows), (dropped, rows):
         for code, count in enumerate(np.bincount(column.codes[part]).tolist()):
@@ -68,30 +102,32 @@ def _by_status(history: History) -> Flags:
     if unknown := Counter({label: n for label, n in kept.items() if verdicts[label] is None}):
         history.warnings.append(
             f"{history.table.file}: statuses that are not known, and are kept: {_listed(unknown)}. "
-            f'Drop one with --where "{column.header}!={unknown.most_common(1)[0][0]}".'
+            f'Drop one with --where "{column.header}!=STATUS".'
         )
     return rows
 
 
-def _is_credit(history: History, lapsed: Flags) -> Flags:
-    """The lapsed rows with negative units, which take back a sale that is still in the history."""
+def _still_counts(history: History, lapsed: Flags) -> Flags:
+    """The lapsed rows that sold nothing anyway, or take back a sale that is in the history."""
     if "units" not in history:
         return np.zeros(len(history), dtype=bool)
     units = history.columns["units"]
     negative = by_label(units, [bool(re.match("[-−(]|.*-$", label)) for label in units.labels])
     if "receipt" in history:
         orders = history.columns["receipt"].codes
-        negative &= ~np.isin(orders, orders[lapsed & ~negative])
-    return negative
+        return negative & ~np.isin(orders, orders[lapsed & ~negative])
+    zeros = [YES_NO.get(t.casefold(), parse_number(t, ".")) == 0 for t in units.labels]
+    return negative | by_label(units, zeros)
 
 
-def _by_flag(history: History) -> Flags:
+def _by_flag(history: History, column: InputColumn) -> Flags:
     """A flag is yes or no, a count, a status, or the date of the cancellation."""
-    column = history.columns["cancelled"]
     flags = [_flag(label) for label in column.labels]
     message = "says neither yes nor no. Give one of them, or the date of the cancellation."
-    history.refuse("cancelled", by_label(column, [flag is None for flag in flags]), message)
-    return by_label(column, list(map(bool, flags)))
+    unread = by_label(column, [flag is None for flag in flags])
+    history.problems += history.table.cell_errors(column, unread, message)
+    rows = by_label(column, list(map(bool, flags)))
+    return rows & ~_still_counts(history, rows)
 
 
 def _flag(label: str) -> bool | None:

@@ -1,5 +1,7 @@
 """A hotel's bookings as stays: one row for each room, with its arrival, nights and rate."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,8 @@ ROLES = (
         "accommodation_total room_revenue total_price total_amount total revenue",
         False,
         "money",
-        weak="grand_total total_revenue booking_value amount earnings price",
+        weak="grand_total total_revenue booking_value final_amount total_payment amount "
+        "earnings price",
     ),
     Role(
         "nights",
@@ -59,6 +62,8 @@ ROLES = (
         "units",
         weak="quantity qty units",
     ),
+    Role("room_numbers", "room_number room_no", False),
+    Role("room_nights", "", False, "units"),
     Role("lead_time", "lead_days days_ahead", False, "numbers"),
     Role(
         "booked",
@@ -80,12 +85,16 @@ BOOKINGS_LAYOUT = HistoryLayout(
 )
 LONGEST_STAY = 3660
 MAX_ROOMS = 20_000_000
+MAX_USUAL_ROOMS = 20
+MIN_EVIDENCE = 3.0
+"""The sum of squares of a count's logarithm from which its effect on the amounts is believed."""
 
 
 def read_stays(history: History) -> pd.DataFrame:
     """The stays that were kept and paid for, with days counted from 1970."""
     arrival = history.dates("arrival")
-    nights, rooms = _lengths(history, arrival), history.counts("rooms")
+    rooms = _rooms(history)
+    nights = _lengths(history, arrival, rooms)
     columns = {"nights": nights, "rooms": rooms, "rate": _rates(history, nights, rooms)}
     if (role := history.first("lead_time", "booked")) == "lead_time":
         columns["lead"] = history.amounts("lead_time")
@@ -104,13 +113,29 @@ def read_stays(history: History) -> pd.DataFrame:
     return stays.reset_index(drop=True)
 
 
-def _lengths(history: History, arrival: np.ndarray) -> Floats:
-    role = history.first("nights", "departure", *["week_nights"] * ("weekend_nights" in history))
+def _rooms(history: History) -> Floats:
+    """The rooms of each booking: counted, or listed by their numbers."""
+    if history.first("rooms", "room_numbers") == "room_numbers":
+        column = history.columns["room_numbers"]
+        return np.array([1.0 + len(re.findall(r"[,;/&+]", t)) for t in column.labels])[column.codes]
+    rooms = history.counts("rooms")
+    if "rooms" in history.named or not np.median(rooms) > MAX_USUAL_ROOMS:
+        return rooms
+    header = history.columns.pop("rooms").header
+    history.note(f"{header!r} is taken for the room's number, and not for a count.", warn=True)
+    return np.ones(len(rooms))
+
+
+def _lengths(history: History, arrival: np.ndarray, rooms: Floats) -> Floats:
+    split = ["week_nights"] * ("weekend_nights" in history)
+    role = history.first("nights", "departure", *split, "room_nights")
     if role == "nights":
         nights = history.counts("nights")
     elif role == "departure":
         nights = (history.dates("departure") - arrival) / np.timedelta64(1, "D")
         history.refuse(role, nights < 0, "is before the arrival. Correct the row.")
+    elif role == "room_nights":
+        nights = np.round(history.counts(role) / np.maximum(rooms, 1))
     elif role:
         nights = history.counts("week_nights") + history.counts("weekend_nights")
     else:
@@ -129,20 +154,27 @@ def _rates(history: History, nights: Floats, rooms: Floats) -> Floats:
             "no column is known to give the price. Name a night's with --column rate=HEADER, or "
             "the whole stay's with --column total=HEADER."
         )
-    amounts, room_nights = history.numbers(role, required=False), np.maximum(nights * rooms, 1)
-    if role == "total" and "total" not in history.named and _is_nightly(amounts, room_nights):
-        header = history.columns["total"].header
-        history.note(
-            f"{header!r} does not grow with the nights, so it is taken for one night's rate. If it "
-            f'is the whole stay\'s, give --column "total={header}".',
-            warn=True,
-        )
-        return amounts
-    return amounts if role == "rate" else amounts / room_nights
+    amounts, header = history.numbers(role, required=False), history.columns[role].header
+    counts = {"nights": np.maximum(nights, 1), "rooms": np.maximum(rooms, 1)}
+    for name, growth in _growth(amounts, counts).items():
+        is_for_all = role == "total"
+        if role not in history.named and abs(growth - is_for_all) > 0.7:
+            is_for_all = not is_for_all
+            history.note(
+                f"{header!r} {'grows' if is_for_all else 'does not grow'} with the {name}, so it "
+                f"is taken to be for {'all' if is_for_all else 'one'} of them. If that is wrong, "
+                f'give --column "{role}={header}".',
+                warn=True,
+            )
+        amounts = amounts / counts[name] if is_for_all else amounts
+    return amounts
 
 
-def _is_nightly(amounts: Floats, room_nights: Floats) -> bool:
-    """Whether the amounts clearly stay level as the nights grow."""
-    paid = (amounts > 0) & np.isfinite(room_nights)
-    x, y = np.log(room_nights[paid]), np.log(amounts[paid])
-    return len(x) >= 10 and x.std() > 0.2 and np.cov(x, y)[0, 1] < 0.3 * x.var()
+def _growth(amounts: Floats, counts: dict[str, Floats]) -> dict[str, float]:
+    """The power of each count with which the amounts grow; NaN where the rows cannot tell it."""
+    paid = np.flatnonzero((amounts > 0) & np.isfinite(sum(counts.values())))[:100_000]
+    logs = np.log([count[paid] for count in counts.values()]).T
+    design = np.column_stack([logs, np.ones(len(paid))])
+    powers = np.linalg.lstsq(design, np.log(amounts[paid]))[0][:-1]
+    spreads = ((logs - logs.sum(axis=0) / max(len(paid), 1)) ** 2).sum(axis=0)
+    return dict(zip(counts, np.where(spreads > MIN_EVIDENCE, powers, np.nan), strict=True))

@@ -1,6 +1,7 @@
-"""Find the rows that are totals or subtotals of other rows."""
+"""Find the rows that hold no data of their own: totals, repeated headers and footnotes."""
 
 import re
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +11,7 @@ from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.histories.history import History, by_label, listed
 from bwkopt.tables import InputColumn
 from bwkopt.tables.numbers import parse_number
-from bwkopt.tables.roles import with_yes_no
+from bwkopt.tables.roles import is_figure, with_yes_no
 
 _TOTAL = (
     r"(?:(?:grand|sub|gran|sous)[ -]?)?(?:totals?|totale|totaal)|sum|(?:zwischen)?summe|gesamt|"
@@ -21,6 +22,26 @@ _POSSIBLE = re.compile(rf"\b(?:{_TOTAL})\b|^\W*(?:all|overall)\b", re.IGNORECASE
 MAX_LABELS = 50_000
 """A column with more distinct cells holds figures or ids, and is searched only for a sure word."""
 TOLERANCE = 0.01
+MIN_UNMARKED = 3
+"""The fewest rows by which a label with no word for a total is known to be one."""
+
+
+def leave_out_headings(history: History) -> None:
+    """Leave out rows that repeat the header, and last rows with text in their first cell alone."""
+    columns = [column for column in history.table.columns if type(column) is InputColumn]
+    if len(columns) < 2 or len(history.columns) < 2:
+        return
+    rows = np.zeros(len(history), dtype=bool)
+    if all(column.header in column.labels for column in columns[:2]):
+        rows |= np.logical_and(
+            *(by_label(c, [t == c.header for t in c.labels]) for c in columns[:2])
+        )
+    for row in range(len(history) - 1, 0, -1):
+        label, *rest = (column.labels[column.codes[row]] for column in columns)
+        if any(rest) or (columns[0].codes == columns[0].codes[row]).sum() > 1:
+            break
+        rows[row] = not is_figure(label)
+    history.leave_out(rows, "heading")
 
 
 def leave_out_totals(history: History) -> None:
@@ -56,6 +77,34 @@ def leave_out_totals(history: History) -> None:
                     f'"{column.header}!={label}".'
                 )
     history.leave_out(sure, "total")
+    for column, label in _other_candidates(history, names):
+        rows = by_label(column, [text == label for text in column.labels])
+        is_enough = rows.sum() >= MIN_UNMARKED or not label
+        if is_enough and rows.any() and _adds_up(history, ~rows)[rows].mean() > 0.8:
+            history.note(
+                f"The rows whose {column.header!r} is {label!r} add up the others, so are totals.",
+                warn=True,
+            )
+            history.leave_out(rows, "total")
+            return
+
+
+def _other_candidates(history: History, names: list) -> Iterator[tuple[InputColumn, str]]:
+    """Labels whose rows hold half of all the units, and an empty name or date."""
+    for role in history.holding("units")[:1]:
+        units = _roughly(history.columns[role])
+        for column in history.table.columns:
+            if type(column) is InputColumn and 2 < len(column.labels) <= MAX_LABELS:
+                halves = (
+                    abs(2 * np.bincount(column.codes, units) - units.sum())
+                    < TOLERANCE * units.sum()
+                )
+                labels = [column.labels[code] for code in np.flatnonzero(halves)]
+                is_key = column in (*names, history.columns.get("date"))
+                labels += [""] * (is_key and "" in column.labels)
+                yield from (
+                    (column, label) for label in dict.fromkeys(labels) if not is_figure(label)
+                )
 
 
 def _labels_like_totals(column: InputColumn) -> list[str]:

@@ -59,6 +59,8 @@ class HistoryRecord(FieldGroup):
     """Its `--where` options."""
     controls: list[str] = []
     """Its `--control` options."""
+    rows_are_rounds: bool = False
+    """Whether it was read with `--period row`."""
 
 
 class ResourceRow(FieldGroup):

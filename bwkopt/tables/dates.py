@@ -58,6 +58,8 @@ def parse_date(text: str, order: str) -> date | None:
     """The date that `text` spells. `order` settles only what the spelling leaves open."""
     if re.fullmatch(r"[2-6][0-9]{4}(?:[.,][0-9]+)?", text):
         return _SPREADSHEET_EPOCH + timedelta(int(text[:5]))
+    if re.fullmatch(r"1[0-9]{9}(?:[0-9]{3})?", text):  # Unix time, in seconds or thousandths.
+        return date(1970, 1, 1) + timedelta(int(text[:10]) // 86_400)
     if re.fullmatch(r"(?:19|20)[0-9]{2}[01][0-9]{3}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     plain = _plain(text)

@@ -171,7 +171,61 @@ def odd_spellings(lines):
     return table
 
 
+def already_net(lines):
+    plain = lines[["date", "product", "units", "price"]]
+    return plain.assign(**{"Discount %": 100 * lines.off, "Total": lines.price * lines.units})
+
+
+def gross_amount(lines):
+    return lines[["date", "product", "units"]].assign(
+        Amount=lines.gross, Discount=lines.gross * lines.off
+    )
+
+
+def by_order(repeated):
+    def amounts(lines):
+        whole = (lines.gross * lines.off).groupby(lines.order).transform("sum")
+        return whole if repeated else whole.mask(lines.order.duplicated(), 0)
+
+    return lambda lines: with_discount("Discount", amounts)(lines).assign(order=lines.order)
+
+
+def by_weight(lines):
+    figures = {"Qty": 1, "Weight (kg)": lines.units, "Total": lines.price * lines.units}
+    return lines[["date", "product", "price"]].assign(**figures)
+
+
+def unmarked_totals(label):
+    return lambda lines: with_a_total_for_each_day(lines).replace({"All products": label})
+
+
+def pivot_table(lines):
+    days = daily(lines)
+    return days.assign(date=days.date.mask(days.date.duplicated()))
+
+
+def two_exports_joined(lines):
+    days = daily(lines).astype(str)
+    rows = [*days.values[:50], list(days), *days.values[50:], ["© A till maker", "", "", ""]]
+    return pd.DataFrame(rows, columns=days.columns)
+
+
+def a_second_status(lines):
+    both = pd.concat([lines.assign(State="done"), lines.head(50).assign(State="cancel")])
+    return both[["date", "product", "price", "units", "State"]].assign(payment_status="paid")
+
+
+def unknown_date_header(lines):
+    return daily(lines).rename(columns={"date": "Fecha"})
+
+
 LAYOUTS = {
+    **{f.__name__: f for f in (already_net, gross_amount, by_weight, pivot_table)},
+    **{f.__name__: f for f in (two_exports_joined, a_second_status, unknown_date_header)},
+    "by order, on each line": by_order(repeated=True),
+    "by order, on the first line": by_order(repeated=False),
+    "totals by another word": unmarked_totals("Day summary"),
+    "totals with no name": unmarked_totals(None),
     **{f.__name__: f for f in (shopify, square, gross_sales_only, superstore, one_row_a_unit)},
     **{f.__name__: f for f in (line_totals_as_price, taxed_total_beside_the_price, date_in_parts)},
     **{f.__name__: f for f in (with_subtotals, with_a_total_for_each_day, returns_marked_by_type)},
@@ -206,6 +260,50 @@ def test_a_variant_is_a_product_of_its_own(fitted, lines):
         "pot (Small)",
         "tray",
     ]
+
+
+def test_articles_of_one_name_are_apart_only_where_their_prices_are(fitted, lines):
+    table = lines[["date", "price", "units"]].assign(
+        product_name=lines["product"].replace({"teapot": "mug"})
+    )
+    sku = lines["product"].mask(
+        lines["product"] == "tray", (lines.order % 2).map({0: "red", 1: "blue"})
+    )
+    found = fitted("pricing", table.assign(sku=sku))[0].estimates["product"]
+    assert list(found) == ["mug (mug)", "mug (teapot)", "tray"]
+
+
+def test_an_order_s_total_is_no_line_s_revenue(fitted, lines):
+    table = lines[["order", "date", "product", "units"]]
+    with pytest.raises(InputError, match="the whole order's amount"):
+        fitted("pricing", table.assign(total=lines.gross.groupby(lines.order).transform("sum")))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "warning"),
+    [
+        (lambda t: pd.concat([t, t.iloc[30:60]]), "60 rows, each stands twice"),
+        (lambda t: t.assign(price=t.price.mask(t.index == 9, 0.1)), "A few prices of 'mug'"),
+        (lambda t: t.assign(date=t.date.mask(t.index == 0, pd.Timestamp(0))), "between 1970-01-01"),
+        (lambda t: t.assign(note=np.where(t.index % 9, "", "No show")), "'note' holds 'No show'"),
+    ],
+)
+def test_slips_in_a_file_are_warned_of(fitted, lines, spoil, warning):
+    result, scenario = fitted("pricing", spoil(daily(lines)))
+    assert any(warning in text for text in result.warnings)
+    assert scenario.problem.horizon in (60, 61)
+
+
+def test_a_visitor_who_declined_stays_a_round(fitted):
+    sold = np.resize([1, 1, 1, 0, 1, 0, 0, 0], 400)
+    visits = {
+        "date": np.repeat(["2024-01-01", "2024-01-02"], 200),
+        "price": np.resize(np.repeat([2, 3], 4), 400),
+    }
+    _, scenario = fitted(
+        "pricing", visits | {"sold": sold, "status": np.where(sold, "paid", "declined")}
+    )
+    assert scenario.truth.mean_quantities == pytest.approx([0.75, 0.25], abs=0.001)
 
 
 def test_statuses_are_listed_and_the_user_s_choice_wins(fitted, lines):
@@ -274,7 +372,27 @@ def test_google_ads_as_saved(fitted, tmp_path):
     assert scenario.document["advertisers"][0]["cost_per_click"] == 0.3333
 
 
+def test_other_ad_reports_as_saved(fitted):
+    report = {
+        "Ad name": ["", "a", "a", "b"],
+        "Impressions": [900, 1, 499, 400],
+        "Link clicks": [12, 2, 10, None],
+    }
+    result, _ = fitted("ads", report | {"cost_micros": [6e6, 1e6, 5e6, 0]})
+    assert (result.history_revenue, list(result.estimates.clicks)) == (6, [12, 0])
+    with pytest.raises(InputError, match="repeats the impressions"):
+        fitted("ads", {"ad": "a", "Click type": ["Headline", "Sitelink"], "Impr.": 9, "Clicks": 1})
+
+
 HOTELS = {
+    "rooms by their numbers": {
+        "Check in Date": ["2024-07-01", "2024-07-02", "2024-07-01"],
+        "Nights": [2, 1, 1],
+        "Room Number": ["101, 102", "103", "104"],
+        "Accommodation Total": [400, 130, 99],
+        "Status": ["Confirmed (free cancellation)", "Checked Out", "Confirmed"],
+        "No show": ["N", "N", "Y"],
+    },
     "a booking site": {
         "Check-in": ["2024-07-01", "2024-07-02", "2024-07-01", "2024-07-01"],
         "Check-out": ["2024-07-03", "2024-07-03", "2024-07-02", "2024-07-03"],
@@ -316,6 +434,14 @@ HOTELS = {
 def test_hotel_systems(fitted, system):
     nights = fitted("bookings", HOTELS[system])[0].estimates
     assert nights.values.tolist() == [["2024-07-01", 2, 100], ["2024-07-02", 3, 110]]
+
+
+def test_an_amount_for_one_night_of_all_rooms_is_told_from_the_rows(fitted):
+    nights, rooms = np.random.default_rng(0).integers(1, 6, (2, 60))
+    export = {"arrival": "2024-07-01", "nights": nights, "rooms": rooms, "amount": 90 * rooms}
+    result, _ = fitted("bookings", export)
+    assert result.history_revenue == 90 * nights @ rooms
+    assert "does not grow with the nights" in result.warnings[0]
 
 
 def test_a_named_total_wins_over_a_guessed_rate(fitted):

@@ -57,6 +57,12 @@ def test_products_that_came_or_went_count_only_while_on_sale(fitted):
     )
 
 
+def test_a_product_that_came_late_is_stocked_by_what_it_sold(fitted):
+    lines = pd.concat([sold("tea", DAYS), sold("new", DAYS[105:], 40)]).assign(receipt=1)
+    _, scenario = fitted("pricing", lines, budget_share=1, horizon=140)
+    assert list(scenario.problem.budgets) == [35 * 40, 140 * 20, 140]
+
+
 def test_a_table_that_writes_its_zeros_or_never_nears_one_gets_none(fitted):
     days = DAYS.delete([20, 50, 51])
     steady = pd.concat([sold("tea", DAYS), sold("milk", days, 300)])
@@ -140,6 +146,15 @@ def test_stores_have_rounds_of_their_own_in_totals_and_only_if_asked_in_order_li
     lines = totals.rename(columns={"Filiale": "store"}).assign(receipt=1)
     assert means(fitted("pricing", lines)[1]) == {"tea": 40}
     assert means(fitted("pricing", lines, controls=["store"])[1]) == {"tea": 20}
+
+
+@pytest.mark.parametrize(("days_at_a_price", "is_warned"), [(2, True), (70, False)])
+def test_prices_that_change_between_sales_are_warned_of(fitted, days_at_a_price, is_warned):
+    rng = np.random.default_rng(0)
+    price = np.repeat(np.resize([2.0, 3.0], 140 // days_at_a_price), days_at_a_price)
+    table = sold("jam", DAYS, rng.poisson(2 / price**2), price)
+    warnings = fitted("pricing", table[table.units > 0])[0].warnings
+    assert any("may be too flat" in warning for warning in warnings) == is_warned
 
 
 def test_a_day_of_no_sales_has_its_own_controls(fitted):

@@ -84,6 +84,31 @@ def test_a_customer_s_row_stays_a_round_and_is_moved_too():
     assert (arms.history.sum(), list(arms.reward)) == (6000, pytest.approx([0.8, 0.4], rel=0.1))
 
 
+@pytest.mark.parametrize(
+    ("demand", "dropped", "message"),
+    [("poisson", "date", "no dates to be added up by"), ("bernoulli", [], "who did not buy")],
+)
+def test_order_lines_are_never_taken_for_rounds(demand, dropped, message):
+    with pytest.raises(bwkopt.InputError, match=message):
+        bwkopt.Agent(shop(demand=demand), history=export(days=5).drop(columns=dropped))
+
+
+def test_rounds_that_share_a_date_and_names_that_differ_by_case_stay_as_they_are():
+    rows = [
+        {"date": "2024-01-01", "product": n, "price": 2, "units": u}
+        for n, u in [("jam", 30), ("Jam", 9)] * 3
+    ]
+    arms = learnt(bwkopt.Agent(shop(names=["jam", "Jam"]), history=rows))
+    assert arms[["history", "reward"]].values.tolist() == [[3, 60], [3, 18]]
+
+
+def test_a_history_calibrated_by_row_is_learnt_by_row(fitted):
+    lines = export(days=5).assign(order=1, quantity=2)
+    assert learnt(
+        bwkopt.Agent(fitted("pricing", lines, period="row")[1], history=lines)
+    ).history.sum() == len(lines)
+
+
 def test_a_history_far_from_the_prices_is_warned_of():
     history = [{"price": 20, "units": units} for units in (3, 5, 4)]
     with pytest.warns(bwkopt.BwkoptWarning) as caught:

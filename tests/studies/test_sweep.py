@@ -125,6 +125,16 @@ def test_a_folder_of_format_1_still_resumes(shop, tmp_path, simulated):
     assert table.seconds[0] == cell["policy"]["seconds"]
 
 
+@pytest.mark.filterwarnings("ignore:.*holds cells from bwkopt")
+def test_it_resumes_though_the_scenario_s_sources_were_reworded(shop, tmp_path, simulated):
+    folder = shutil.copytree(Path(__file__).parent / "sweep_format_1", tmp_path / "old")
+    for note in "A note.", "Another note.":
+        source = {"figures": "prices", "status": "assumed", "note": note}
+        reworded = bwkopt.load(shop, overrides={"sources": [source]})
+        bwkopt.sweep(reworded, {"scale": [1, 2]}, "static-lp", runs=3, out=folder)
+    assert [key["fields"] for key in simulated] == [{"scale": 2}]
+
+
 def test_a_cell_of_another_version_and_bound_is_set_aside(examples, tmp_path, simulated):
     """Version 0.1.0 wrote the folder, when `post = "all"` had no arm that leaves a product off."""
     folder = shutil.copytree(Path(__file__).parent / "sweep_fewer_arms", tmp_path / "old")

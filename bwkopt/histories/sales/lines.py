@@ -8,10 +8,11 @@ from bwkopt.histories.history import History, distinct
 from bwkopt.histories.sales.prices import prices_and_units, unit_costs
 from bwkopt.histories.sales.returns import netted
 from bwkopt.histories.sales.times import Times
+from bwkopt.histories.sales.variants import split_variants
 from bwkopt.tables import InputColumn
 from bwkopt.tables.roles import is_figure, with_yes_no
-from bwkopt.tables.table import text_column
 
+MIN_COPIES = 20
 MAX_DAYS = 3660
 MAX_BLANK_SHARE = 0.2
 """More rows than this share without a name or a date are a fault of the file, and are refused."""
@@ -22,9 +23,9 @@ def read_lines(history: History, times: Times | None) -> pd.DataFrame:
 
     A control becomes the column "group HEADER" or "slope HEADER".
     """
-    _join_variants(history)
+    prices, units = prices_and_units(history, _codes(history, "product", "variant"))
+    split_variants(history, prices)
     product = _codes(history, "product")
-    prices, units = prices_and_units(history, product)
     columns = {"product": product, "store": _codes(history, "store"), "price": prices}
     columns |= {"units": units, "cost": unit_costs(history, units, product)}
     columns |= {"time": np.zeros(len(history)) if times is None else times.values}
@@ -40,29 +41,16 @@ def read_lines(history: History, times: Times | None) -> pd.DataFrame:
                 history.refuse(role, blank, "is empty. Fill it in, or delete the row.")
                 history.check()
             lines = lines[history.leave_out(blank, reason)]
+    _warn_of_copies(history, lines)
     return _without_returns(history, lines).reset_index(drop=True)
 
 
-def _codes(history: History, role: str) -> Ints:
-    return distinct(history.columns[role])[0] if role in history else np.zeros(len(history), int)
-
-
-def _join_variants(history: History) -> None:
-    """A product that is sold in several variants, such as sizes, becomes one for each."""
-    if "variant" not in history or "product" not in history:
-        return
-    column = history.columns["product"]
-    (product, names), (variant, kinds) = distinct(column), distinct(history.columns["variant"])
-    pairs, codes = np.unique(product * len(kinds) + variant, return_inverse=True)
-    product, variant = np.divmod(pairs, len(kinds))
-    has_several = np.bincount(product)[product] > 1
-    labels = [
-        f"{names[p]} ({kinds[v]})" if several and names[p] and kinds[v] else names[p]
-        for p, v, several in zip(product, variant, has_several, strict=True)
-    ]
-    if has_several.any():
-        history.replace_column(column, text_column(column.header, codes.astype(np.int32), labels))
-        history.note(f"Each {history.columns['variant'].header!r} is a product of its own.")
+def _codes(history: History, *roles: str) -> Ints:
+    """A number for each row, which is the same where these roles' cells are."""
+    codes = np.zeros(len(history), np.int64)
+    for own, labels in (distinct(history.columns[role]) for role in roles if role in history):
+        codes = codes * len(labels) + own
+    return codes if len(roles) == 1 else pd.factorize(codes)[0]
 
 
 def _optional(history: History, times: Times | None) -> dict[str, np.ndarray]:
@@ -129,6 +117,26 @@ def _with_prices_of_unsold(lines: pd.DataFrame) -> pd.Series:
     ordered = lines.sort_values("time", kind="stable")
     series = [ordered["product"], ordered.store]
     return lines.price.mask(unsold, ordered.price.groupby(series).ffill().groupby(series).bfill())
+
+
+def _warn_of_copies(history: History, lines: pd.DataFrame) -> None:
+    """Warn of a stretch of dates in which every row stands twice, as when exports overlap."""
+    keys = [
+        name for name in ("time", "receipt", "product", "store", "price", "units") if name in lines
+    ]
+    hashes = pd.util.hash_pandas_object(lines[keys], index=False)
+    copies = hashes.map(hashes.value_counts())
+    is_doubled, pairs = (
+        (copies % 2 == 0).groupby(lines.time).all(),
+        (copies == 2).groupby(lines.time).sum(),
+    )
+    doubled = pairs[is_doubled].groupby((~is_doubled).cumsum()).sum()
+    has_others = any(len(set(column.labels)) > 1 for column in history.spare_columns())
+    if "date" in history and doubled.max() >= MIN_COPIES and not (has_others and is_doubled.all()):
+        history.warnings.append(
+            f"{history.table.file}: in a stretch of {doubled.max():,} rows, each stands twice. "
+            "Both are counted. If two exports overlap, delete the copies."
+        )
 
 
 def _without_returns(history: History, lines: pd.DataFrame) -> pd.DataFrame:

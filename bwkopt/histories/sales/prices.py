@@ -3,19 +3,21 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.errors import collecting, suggest
+from bwkopt.histories.filling import first_lines
 from bwkopt.histories.history import History, by_label
 from bwkopt.histories.sales import discounts
 from bwkopt.histories.statuses import is_return
-from bwkopt.tables.roles import header_words, is_figure, with_yes_no
+from bwkopt.tables import InputColumn
+from bwkopt.tables.roles import YES_NO, header_words, is_figure, with_yes_no
 
 MIN_INFORMATIVE_ROWS = 10
 """With this many rows, it is no coincidence if all are multiples of their prices."""
 AGREEMENT = 0.005
-_GROSS, _NET = r"\b(gross|list|regular|before)\b", r"\b(net|paid|final|discounted|actual|after)\b"
+MAX_TYPES = 12
+_TYPES = r"\b(type|kind|event|doc|document|action|return)\b"
 
 
 def prices_and_units(history: History, product: Ints) -> tuple[Floats, Floats]:
@@ -30,24 +32,24 @@ def prices_and_units(history: History, product: Ints) -> tuple[Floats, Floats]:
         listed = _listed(history, units, product) if "price" in history else None
         if listed is not None and "units" in history:
             units = _without_money(history, units, listed)
-        revenue = _revenue(history)
+        revenue = _without_order_totals(history, _revenue(history))
+        units = _weights_or(history, units, listed, revenue)
         units = np.where(_is_marked_return(history, revenue), -np.abs(units), units)
         paid = None if revenue is None else np.where(units != 0, np.abs(revenue / units), np.nan)
         role, prices = _chosen(history, listed, paid)
-        words = header_words(history.columns[role].header)
-        is_gross = re.search(_GROSS, words) or (role == "price" and not re.search(_NET, words))
-        prices = discounts.applied(history, prices, np.abs(units), bool(is_gross))
+        prices = discounts.applied(history, role, prices, np.abs(units), product)
     prices = prices if prices is listed else rounded_to(prices, 6)
     return np.where(prices > 0, prices, np.nan), units
 
 
 def unit_costs(history: History, units: Floats, product: Ints) -> Floats:
-    """Return the cost of each row's units, NaN where it has none."""
+    """Return the cost of each row's units, NaN where it has none. A 0 among others is none."""
     if "cost" not in history:
         return np.full(len(history), np.nan)
     costs = history.numbers("cost", required=False)
     history.refuse("cost", (costs < 0) & (units > 0), "is negative. Correct it, or delete the row.")
-    return _per_unit(history, "cost", np.abs(costs), units, product)
+    is_unknown = (costs == 0) & (np.bincount(product, np.nan_to_num(costs) > 0) > 0)[product]
+    return _per_unit(history, "cost", np.where(is_unknown, np.nan, np.abs(costs)), units, product)
 
 
 def rounded_to(values: Floats, digits: int) -> Floats:
@@ -93,6 +95,43 @@ def _revenue(history: History) -> Floats | None:
     return None if unread else revenue
 
 
+def _without_order_totals(history: History, revenue: Floats | None) -> Floats | None:
+    """Revenue that is the same on all lines of every order is the order's, and not the line's."""
+    if revenue is None or "receipt" not in history or "revenue" in history.named:
+        return revenue
+    first = first_lines(history.columns["receipt"])
+    later, header = (
+        np.flatnonzero(first != np.arange(len(first))),
+        history.columns["revenue"].header,
+    )
+    is_repeated = (revenue[later] == revenue[first[later]]) | np.isnan(revenue[later])
+    if len(later) < 3 or is_repeated.mean() < 0.98 or len(np.unique(revenue[first[later]])) < 3:
+        return revenue
+    if "price" not in history:
+        raise history.error(
+            f"{header!r} is the whole order's amount, so no line has a price. Export the lines' "
+            "own prices or amounts, and name them with --column price=HEADER or revenue=HEADER."
+        )
+    del history.columns["revenue"]
+    return None
+
+
+def _weights_or(
+    history: History, units: Floats, listed: Floats | None, revenue: Floats | None
+) -> Floats:
+    """The weights in place of the units, where it is they that the price is charged for."""
+    column = history.columns.pop("weight", None)
+    if column is None or listed is None or revenue is None or "units" in history.named:
+        return units
+    weights = history.table.numbers(column, [], required=False)
+    by_weight, by_unit = (np.mean(abs(revenue / listed / x - 1) < 0.01) for x in (weights, units))
+    if by_weight < 0.9 or by_unit >= by_weight:
+        return units
+    history.columns["units"] = column
+    history.note(f"The price is charged for {column.header!r}, which is taken for the units.")
+    return weights
+
+
 def _per_unit(history: History, role: str, amounts: Floats, units: Floats, product: Ints) -> Floats:
     """Divide amounts by the units, if that shows them to be whole rows' amounts."""
     header = history.columns[role].header
@@ -100,11 +139,8 @@ def _per_unit(history: History, role: str, amounts: Floats, units: Floats, produ
         return amounts
     with np.errstate(all="ignore"):
         each = np.where(units != 0, np.abs(amounts / units), np.nan)
-        logs = pd.DataFrame({"whole": np.log(np.abs(amounts)), "each": np.log(each)})
-    logs = logs[np.isfinite(logs).all(axis=1)]
-    spread = (logs - logs.groupby(product[logs.index]).transform("mean")).pow(2).mean()
-    is_whole = spread.each < 0.5 * spread.whole and spread.whole > 1e-6
-    if not is_whole or (role == "price" and spread.each > 0.1 * spread.whole):
+        as_whole, as_each = discounts.spread_within(product, amounts, each)
+    if not as_each < (0.1 if role == "price" else 0.5) * as_whole or as_whole < 1e-6:
         return amounts
     fix = f" If it is a unit's, name it with --column {role}=HEADER." * (role == "price")
     history.note(
@@ -136,12 +172,21 @@ def _without_money(history: History, figures: Floats, prices: Floats) -> Floats:
 def _is_marked_return(history: History, revenue: Floats | None) -> np.ndarray:
     """The rows that give money back, or whose type of transaction says so."""
     marked = np.zeros(len(history), dtype=bool) if revenue is None else revenue < 0
-    if "event" in history:
-        column = history.columns["event"]
-        if any(flags := list(map(is_return, column.labels))):
+    typed = (c for c in history.spare_columns() if re.search(_TYPES, header_words(c.header)))
+    guess = history.columns.pop("event", None)
+    for column in [guess] if "event" in history.named else [guess, *typed]:
+        if column and len(column.labels) <= MAX_TYPES and any(flags := _return_labels(column)):
+            history.columns["event"] = column
             return marked | by_label(column, flags)
-        del history.columns["event"]
+    if guess and "event" in history.named:
+        history.warnings.append(f"{guess.header!r} holds no word for a return, such as Refund.")
     return marked
+
+
+def _return_labels(column: InputColumn) -> list[bool]:
+    if header_words(column.header) == "is return":
+        return [label == "1" or YES_NO.get(label.casefold()) == 1 for label in column.labels]
+    return list(map(is_return, column.labels))
 
 
 def _chosen(history: History, listed: Floats | None, paid: Floats | None) -> tuple[str, Floats]:
@@ -150,7 +195,12 @@ def _chosen(history: History, listed: Floats | None, paid: Floats | None) -> tup
     Revenue that is above price × units holds tax or a whole order, and is not used.
     """
     if listed is None and paid is not None:
-        history.note(f"A price is {history.columns['revenue'].header!r} divided by the units.")
+        header, others = history.columns["revenue"].header, map(header_words, history.table.headers)
+        has_tax = "total" in header_words(header).split() and re.search(
+            r"\b(tax|vat)", " ".join(others)
+        )
+        doubt = " It may include the tax, which the shop does not keep." * bool(has_tax)
+        history.note(f"A price is {header!r} divided by the units.{doubt}", warn=bool(doubt))
         return "revenue", paid
     assert listed is not None
     if paid is not None and ("price" not in history.named or "revenue" in history.named):

@@ -8,7 +8,8 @@ _NOT_OURS = r"(?!.*\b(cost|comp\w*|rival|total|freight|shipping|tax|lag|log|old|
 PRODUCT = Role(
     "product",
     "product_name item item_name sku article product_id item_code brand description "
-    "lineitem_name line_item product_title menu_item item_description product_description",
+    "lineitem_name line_item product_title menu_item item_description product_description "
+    "item_title",
     False,
     "names",
     weak="product_code item_id item_no stock_code upc ean barcode name title product_line",
@@ -18,14 +19,16 @@ PRODUCT = Role(
 PRICE = Role(
     "price",
     "unit_price selling_price sale_price price_per_unit price_per_kg lineitem_price item_price "
-    "price_each net_price",
+    "price_each net_price sold_for",
     holds="money",
-    weak="price_paid average_price avg_price retail_price shelf_price list_price rate",
+    weak="price_paid checkout_price average_price avg_price retail_price shelf_price "
+    "list_price rate",
     pattern=rf"{_NOT_OURS}(?!.*\b(purchase|wholesale|buy\w*)\b).*\bprice\b.*",
 )
 QUANTITY = Role(
     "units",
-    f"net_quantity net_items_sold {UNITS} lineitem_quantity quantity_ordered items_sold",
+    f"net_quantity net_items_sold units_sold quantity_sold qty_sold items_sold sold {UNITS} "
+    "lineitem_quantity quantity_ordered units_ordered",
     False,
     "units",
     weak="demand volume sales move unit_sales count",
@@ -36,8 +39,10 @@ REVENUE = Role(
     "net_sales net_revenue net_amount revenue turnover takings sales_amount line_total",
     False,
     "money",
-    weak="amount_paid paid sales total_sales sales_value total_price total_amount amount total "
-    "money gross_sales gross_revenue",
+    weak="amount_paid paid sales sale subtotal gross_sales gross_revenue total_sales sales_value "
+    "total_price total_amount amount total money",
+    pattern=r"(?!.*\b(tax|id|no|number|rep|person|units?|qty|quantity|count)\b)"
+    r".*\b(sales|revenue)\b.*",
     replaces="price",
 )
 COST = Role(
@@ -63,7 +68,8 @@ DATE = Role(
     "start_date period_start day week month",
     False,
     "dates",
-    weak="period week_no week_number month_year year_month from time transaction_dt paid_at",
+    weak="period valid_from week_no week_number month_year year_month from time "
+    "transaction_dt paid_at",
     pattern=r"(?!.*(ship|deliver|due|birth|expir|cancel|return|end|updat|join|sign)).*\bdate\b.*",
     may_control=True,
 )
@@ -75,9 +81,23 @@ ROLES = (
     COST,
     STORE,
     DATE,
-    Role("end", "end_date period_end date_to to_date", False, "dates", weak="to until"),
+    Role(
+        "end",
+        "end_date period_end date_to to_date",
+        False,
+        "dates",
+        weak="to until valid_to valid_until",
+    ),
     Role("days", "days_in_period period_days number_of_days", False, "numbers"),
-    Role("variant", "price_point_name variation variant_title variant_name", False, "names"),
+    Role(
+        "variant",
+        "price_point_name variation variant_title variant_name",
+        False,
+        "names",
+        weak="size sku lineitem_sku product_id item_code product_code stock_code upc",
+        pattern=r"(?!.*(family|household|party|store)).*\bsize",
+    ),
+    Role("weight", "", False, "numbers", pattern=r".*\b(weight|kg|lbs?)\b.*"),
     Role(
         "category",
         "product_category item_category subcategory sub_category subclass product_subclass "
@@ -108,7 +128,7 @@ ROLES = (
         "numbers",
     ),
     Role("unit_discount", "discount_per_unit", False, "money"),
-    Role("line_discount", "total_discount", False, "money"),
+    Role("line_discount", "total_discount item_promotion_discount", False, "money"),
     Role("order_discount", "discount_amount cart_discount cart_discount_amount", False, "money"),
     Role(
         "returned",
@@ -133,5 +153,5 @@ LOSS_RATE = Role("loss_rate", "spoilage waste_rate", False)
 MATTERS = (
     r"promo|deal\b|featur|display|coupon|discount|markdown|price|paid$|revenue|\bsales\b|quantity|"
     r"\bqty\b|\bunits\b|store|branch|region|location|country|channel|status|currency|refund|"
-    r"return|cancel|\bstock\b(?! code)|holiday|\bdate\b|\bweek\b|\bsize\b|variant"
+    r"return|cancel|\bstock\b(?! code)|holiday|\bdate\b|\bweek\b|\bperiod\b"
 )

@@ -21,6 +21,9 @@ SALES_LAYOUT = HistoryLayout(roles.ROLES, roles.MATTERS, wide.stacked, wide.may_
 MAX_CELLS = 2_000_000
 """The products × stores × periods beyond which a longer period is chosen, unless one is named."""
 SEASON_DAYS = {"day": 91.0, "week": 91.0, "month": 3 * DAYS["month"]}
+LARGE_ROW, MIN_ZEROS = 4, 0.05
+"""The median units, and the share of zeros, from which rows may be other than lines of orders."""
+LONG_CLOSURE = 60
 AS_THEY_ARE = "row"
 """The `period` that leaves each row a round."""
 
@@ -35,7 +38,8 @@ class Sales:
     rows: pd.DataFrame
     """In order of `product`, a place in `products`. `length` is the rounds that a row covers,
     `price` its revenue over its `units`, `charged` the price of its median line, and `row` that
-    line's place in the history, or −1. `period` counts from 0, and is missing without dates."""
+    line's place in the history, or −1. `period` counts from 0, and is missing without dates.
+    `is_guessed` marks a row of no sales between sales at different prices."""
     products: list[str]
     categories: Ints
     period: str | None
@@ -61,11 +65,11 @@ def checked_period(period: str | None) -> str | None:
 
 
 def shape_sales(
-    history: History, select: Selection, period: str | None = None, *, adds_zeros: bool = True
+    history: History, select: Selection, period: str | None = None, *, prefers_rows: bool = False
 ) -> Sales:
     """Turn a history's rows into sales by round. Without `period`, the history's own is used.
 
-    Without `adds_zeros`, rows that need no adding up stay as they are, with none for no sales.
+    With `prefers_rows`, each row stays a round unless the rows are plainly lines of orders.
     """
     times = read_times(history)
     lines = read_lines(history, times)
@@ -76,13 +80,9 @@ def shape_sales(
     for place, rows in enumerate(groups.values()):
         number[rows] = place
     lines = lines.assign(charged=lines.price, row=np.arange(len(lines)))
-    if not adds_zeros and "receipt" not in history and not lines.duplicated(stores.CELL).any():
+    if times and not period and _are_rounds(history, lines, times, prefers_rows):
         period = AS_THEY_ARE
-    if (
-        times is None
-        or period == AS_THEY_ARE
-        or (not period and _are_rounds(history, lines, times))
-    ):
+    if times is None or period == AS_THEY_ARE:
         if period in DAYS:
             fix = "Name its column with --column date=HEADER."
             raise history.error(f"--period {period} needs each row's date. {fix}")
@@ -100,17 +100,27 @@ Shaped = tuple[pd.DataFrame, str | None, int, float, float]
 """The fields of `Sales` other than the products and their categories."""
 
 
-def _are_rounds(history: History, lines: pd.DataFrame, times: Times) -> bool:
-    """Whether rows that share a week's or a month's label are totals of shorter or other rounds.
+def _are_rounds(history: History, lines: pd.DataFrame, times: Times, prefers_rows: bool) -> bool:
+    """Whether rows are best left as rounds, though some may share a product, a store and a time.
 
-    They are if the label is a control, or if they are large and have prices of their own.
+    Orders have no lines of nothing, so rows with zeros among them are visitors or hours. And rows
+    that share only a week's or a month's label are rounds if that is a control, or if they are
+    large and have prices of their own.
     """
-    if times.is_day or "receipt" in history:
+    if "receipt" in history:
         return False
     prices = lines.groupby(stores.CELL).price.agg(["size", "min", "max"])
-    shared = prices[prices["size"] > 1]
-    differ = (shared["min"] < shared["max"]).mean() > 0.5 and lines.units.median() >= 3
-    return len(shared) > 0 and (differ or history.columns["date"] in history.controls)
+    shared, are_large = prices[prices["size"] > 1], lines.units.median() >= LARGE_ROW
+    if shared.empty:
+        return prefers_rows
+    differ = (shared["min"] < shared["max"]).mean() > 0.5 and are_large
+    are_labelled = not times.is_day and (differ or history.columns["date"] in history.controls)
+    if are_labelled or (lines.units == 0).mean() > MIN_ZEROS or (prefers_rows and are_large):
+        fix = "Give the scenario a round_length" if prefers_rows else "Give --period"
+        message = f"Rows that share a date are not added up. {fix} if they should be."
+        history.warnings += [message] * (history.columns["date"] not in history.controls)
+        return True
+    return False
 
 
 def _as_they_are(history: History, lines: pd.DataFrame, times: Times | None) -> Shaped:
@@ -143,18 +153,20 @@ def _by_period(
     kept = lines.assign(product=number)[number >= 0]
     cells = panel.by_slot(kept)
     gaps = panel.product_gaps(cells, open_slots, are_totals)
-    period = _period(slots, period, len(cells) + _zero_slots(gaps))
+    is_asked, period = bool(period), _period(slots, period, len(cells) + _zero_slots(gaps))
     rows = panel.by_period(cells, gaps, open_slots, period)
     days = open_slots.round_days(period)
     rows["length"] = (rows.days / days).round(9)
     rows = stores.with_period_controls(history, kept, rows, slots.period_numbers(period))
     if len(cells) < len(kept) or DAYS.get(period, 0) > DAYS.get(slots.unit, 0):
-        history.note(f"The rows are added up by {period}.", warn=len(cells) < len(kept))
+        history.note(
+            f"The rows are added up by {period}.", warn=len(cells) < len(kept) and not is_asked
+        )
     _note_lengths(history, slots, open_slots, rows)
+    _warn_of_a_long_closure(history, slots, open_slots)
     _note_gaps(history, cells, gaps, products, slots.unit)
     traded = slots.days[open_slots.slot].sum()
-    span = slots.days[open_slots.slot.min() : open_slots.slot.max() + 1].sum()
-    share = min(SEASON_DAYS.get(period, np.inf) / span, 1.0)
+    share = min(SEASON_DAYS.get(period, np.inf) / open_slots.calendar_days(), 1.0)
     return rows, period, lines.store.nunique(), traded / days, share * traded / days
 
 
@@ -186,6 +198,14 @@ def _note_lengths(
         history.note(
             f"{_count(closed, slots.unit)} with no row at all: the shop was taken to be closed."
         )
+
+
+def _warn_of_a_long_closure(history: History, slots: Slots, open_slots: panel.OpenSlots) -> None:
+    dates = slots.start[np.unique(open_slots.slot)]
+    gaps = np.diff(dates, append=dates[-1]) - slots.days[np.unique(open_slots.slot)]
+    if slots.is_dated and gaps.max() > LONG_CLOSURE:
+        first, last = dates[gaps.argmax() :][:2].astype("datetime64[D]")
+        history.warnings.append(f"No row lies between {first} and {last}. Check those two dates.")
 
 
 def _note_gaps(

@@ -22,8 +22,8 @@ def with_stores(history: History, lines: pd.DataFrame, times: Times | None) -> p
     it may be the customer's address. In a table of totals, any column that tells the rows of one
     product and period apart is a store.
     """
-    column = history.columns.get("store")
-    is_asked = "store" in history.named or column in history.controls
+    known = history.columns.get("store")
+    is_asked = "store" in history.named or known in history.controls
     if times and not is_asked:
         are_lines = "receipt" in history or lines.duplicated(CELL).mean() > 0.05
         if are_lines:
@@ -36,7 +36,9 @@ def with_stores(history: History, lines: pd.DataFrame, times: Times | None) -> p
     if (count := lines.store.nunique()) > 1:
         header = history.columns["store"].header
         history.note(
-            f"Each of the {count:,} values of {header!r} is a store, with rounds of its own."
+            f"Each of the {count:,} values of {header!r} is a store, with rounds of its own.",
+            warn=history.columns["store"] is not known
+            and history.columns["store"] not in history.controls,
         )
     return lines
 

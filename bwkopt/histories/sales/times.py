@@ -11,7 +11,7 @@ from bwkopt.core.arrays import Floats
 from bwkopt.histories.history import History
 from bwkopt.tables import InputColumn
 from bwkopt.tables.dates import fitting_orders, period_number, period_start, without_time
-from bwkopt.tables.roles import SAMPLE, header_words
+from bwkopt.tables.roles import SAMPLE, header_words, is_figure
 
 
 class Times(NamedTuple):
@@ -29,7 +29,11 @@ class Times(NamedTuple):
 def read_times(history: History) -> Times | None:
     """Return the rows' times, or None if the history has no column for them."""
     if "date" not in history:
-        return None
+        dated = [column for column in history.spare_columns() if _holds_dates(column)]
+        if len(dated) != 1 or "date" in history.named:
+            return None
+        history.columns["date"] = dated[0]
+        history.note(f"{dated[0].header!r} is taken for the date of the sale.", warn=True)
     times = _read(history, history.columns["date"])
     if history.all_dates:
         whole = history.all_dates
@@ -37,6 +41,13 @@ def read_times(history: History) -> Times | None:
         aside = replace(history, table=table, problems=[], steps=[], warnings=[])
         times = times._replace(span=_read(aside, whole).span)
     return times
+
+
+def _holds_dates(column: InputColumn) -> bool:
+    texts = [without_time(label) for label in column.labels[:SAMPLE] if label]
+    if len(texts) < 2 or any(map(is_figure, texts)):
+        return False
+    return all(next(iter(fitting_orders(texts).values())))
 
 
 def _read(history: History, column: InputColumn) -> Times:

@@ -16,11 +16,13 @@ from bwkopt.core.scenario import Scenario
 from bwkopt.histories.filters import parse_conditions
 from bwkopt.histories.history import History, listed, name_key
 from bwkopt.histories.reading import ReadingOptions, closing_warnings, history_of
-from bwkopt.histories.sales.roles import LOSS_RATE
+from bwkopt.histories.sales.roles import LOSS_RATE, PRODUCT
 from bwkopt.histories.sales.shaping import AS_THEY_ARE, SALES_LAYOUT, Sales, shape_sales
 from bwkopt.tables import InputTable
 from bwkopt.tables.roles import Role
 
+MIN_LINES = 30
+"""So many rows that all sold, and mostly one unit, are lines of orders."""
 MIN_LENGTH = 0.5
 """A period that was on sale for less than this share of a round is not learnt from."""
 MAX_MOVE_ERROR = 0.25
@@ -63,16 +65,17 @@ def read_sales(
 
     Where the scenario states no length, a row is a round unless the rows are lines of orders.
     """
-    layout = replace(SALES_LAYOUT, roles=(*SALES_LAYOUT.roles, *more, LOSS_RATE))
-    problem, history = scenario.problem, history_of(table, layout, options)
+    problem, record = scenario.problem, scenario.document.get("history", {})
+    roles = [*SALES_LAYOUT.roles, *more, LOSS_RATE]
+    if len(set(map(name_key, problem.products))) < len(problem.products):
+        roles[0] = replace(PRODUCT, holds=None)  # Their spellings must stay apart.
+    history = history_of(table, replace(SALES_LAYOUT, roles=roles), options)
     period = scenario.document.get("round_length") if "date" in history else None
     is_by_customer = not period and set(problem.offers.measure) == {"binary"}
-    sales = shape_sales(
-        history,
-        lambda lines: _products(history, problem),
-        AS_THEY_ARE if is_by_customer else period,
-        adds_zeros=bool(period),
-    )
+    period = AS_THEY_ARE if is_by_customer or record.get("rows_are_rounds") else period
+    sales = shape_sales(history, lambda _: _products(history, problem), period, prefers_rows=True)
+    if not record.get("rows_are_rounds") and (problem.offers.low < problem.offers.high).any():
+        _check_rounds(history, sales, is_by_customer)
     rows = sales.rows[sales.rows.length >= MIN_LENGTH]
     keys = ["store", "period"] * ("period" in rows)
     rows = rows.assign(repeat=rows.groupby(["product", *keys]).cumcount())
@@ -87,6 +90,18 @@ def read_sales(
     return SalesLog(history, sales, rows, past)
 
 
+def _check_rounds(history: History, sales: Sales, is_by_customer: bool) -> None:
+    """Lines of orders that are taken for rounds would teach that every price always sells."""
+    units = sales.rows.units
+    if sales.period or units.min() == 0 or len(units) < MIN_LINES:
+        return
+    if "receipt" in history or units.median() == 1:
+        cause = "they have no dates to be added up by. Name those with --column date=HEADER"
+        if is_by_customer:
+            cause = "show no customer who did not buy. Give the scenario a round_length and counts"
+        raise history.error(f"its rows are lines of orders, and {cause}.")
+
+
 def _products(history: History, problem: Problem) -> dict[str, Ints]:
     """The rows of each of the problem's products, under the problem's spelling."""
     if "product" not in history:
@@ -96,7 +111,10 @@ def _products(history: History, problem: Problem) -> dict[str, Ints]:
         return {problem.products[0]: np.arange(len(history))}
     groups = history.groups("product")
     spelling = {name_key(name): name for name in problem.products}
-    foreign = [name for name in groups if name_key(name) not in spelling]
+    own = {
+        name: name if name in problem.products else spelling.get(name_key(name)) for name in groups
+    }
+    foreign = [name for name in groups if own[name] is None]
     if len(foreign) == len(groups):
         raise history.error(
             f"it has none of the scenario's products, {listed(problem.products)}. Its own are "
@@ -107,7 +125,7 @@ def _products(history: History, problem: Problem) -> dict[str, Ints]:
             f"The scenario has no {listed(foreign)}, so those rows are left out.", warn=True
         )
     kept = history.kept(groups, list(groups.keys() - set(foreign)))
-    return {spelling[name_key(name)]: rows for name, rows in kept.items()}
+    return {str(own[name]): rows for name, rows in kept.items()}
 
 
 def moved_outcomes(log: SalesLog, scenario: Scenario) -> tuple[list[PastOutcome], list[str]]:

@@ -6,6 +6,7 @@ import os
 import platform
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
@@ -65,9 +66,10 @@ class ResultFolder:
         """
         old = read_json(self.path / RECORD)
         was = {key: old.get(key) for key in self.request}
-        is_same = isinstance(was["scenario"], dict) and _hash(was) == old.get("fingerprint")
-        if is_same and _hash(_without_sources(was)) == _hash(_without_sources(self.request)):
-            return old["fingerprint"]
+        is_record = isinstance(was["scenario"], dict) and isinstance(old.get("fingerprint"), str)
+        with suppress(LookupError, TypeError):  # The record may be damaged.
+            if is_record and _hash(_without_sources(was)) == _hash(_without_sources(self.request)):
+                return old["fingerprint"]
         return _hash(self.request)
 
     def check(self, files: Iterable[str]) -> None:
@@ -121,7 +123,8 @@ def _hash(request: Mapping[str, Any]) -> str:
 
 
 def _without_sources(request: Mapping[str, Any]) -> dict[str, Any]:
-    return {**request, "scenario": {**request["scenario"], "sources": None}}
+    fields = {key: value for key, value in request["scenario"].items() if key != "sources"}
+    return {**request, "scenario": fields}
 
 
 def versions() -> dict[str, str]:

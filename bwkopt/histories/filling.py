@@ -1,7 +1,6 @@
-"""Give every line of an order the fields that an export writes on its first line alone."""
+"""Fill the cells that an export writes only once: for an order, or for a pivot table's group."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,9 @@ from bwkopt.core.arrays import Ints
 from bwkopt.histories.history import History, listed
 from bwkopt.tables import InputColumn, header_key
 
-ORDER_FIELDS = "date", "status", "cancelled", "currency", "store"
+ORDER_FIELDS = "date", "status", "cancelled", "currency", "store", "discount_percent"
+MIN_GROUPED = 0.4
+"""The share of empty cells from which a column is taken to label groups of rows."""
 
 
 def fill_order_fields(history: History, filtered: Sequence[str]) -> None:
@@ -27,10 +28,22 @@ def fill_order_fields(history: History, filtered: Sequence[str]) -> None:
     for column in partly_empty:
         empty, is_first = column.empty(), first == np.arange(len(first))
         if empty[~is_first].all() and (empty & ~empty[first]).any():
-            history.replace_column(column, replace(column, codes=column.codes[first]))
+            history.replace_column(column, column.take(first))
             filled.append(column.header)
     if filled:
         history.note(f"An order's first line gives {listed(filled)} to its other lines.")
+
+
+def fill_group_labels(history: History) -> None:
+    """Repeat a name or a date downwards, where it stands only on the first row of each group."""
+    for role in [] if "receipt" in history else ("product", "store", "date"):
+        column = history.columns.get(role)
+        if column and "" in column.labels and (empty := column.empty()).mean() >= MIN_GROUPED:
+            written = column.codes[~empty]
+            if not empty[0] and (written[1:] != written[:-1]).all():
+                above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))
+                history.replace_column(column, column.take(above))
+                history.note(f"An empty {column.header!r} is taken for the one above.", warn=True)
 
 
 def first_lines(receipt: InputColumn) -> Ints:
