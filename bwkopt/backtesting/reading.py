@@ -56,11 +56,11 @@ def read_log(source: Any, index: ProblemIndex, columns: Any, where: Any) -> Auct
     is_vague = "sales" in found and bare_header(found["sales"].header) in VAGUE_UNITS
     if is_vague and found.keys() - {"arm", "probability", "sales"} and "sales" not in history.named:
         del found["sales"]
-    log = (
-        _auction_log(table, found, index, auction.paid)
-        if auction
-        else _bandit_log(table, found, index)
-    )
+    log: AuctionLog | BanditLog
+    if auction:
+        log = _auction_log(table, found, index, auction.paid)
+    else:
+        log = _bandit_log(table, found, index)
     log.notes[:0] = notes
     return log
 
@@ -79,9 +79,8 @@ def _sales_log(table: InputTable, index: ProblemIndex, options: ReadingOptions) 
     moves = past_sales.log_moves(problem, log.past, outcomes)
     arms = np.array([-1 if moves[o.entries].any() else o.arm for o in outcomes], dtype=np.int64)
     first = np.array([outcome.entries[0] for outcome in outcomes], dtype=np.int64)
-    shown = [
-        tuple(log.past.product[o.entries]) + tuple(log.past.price[o.entries]) for o in outcomes
-    ]
+    offers = list(zip(log.past.product.tolist(), log.past.price.tolist(), strict=True))
+    shown = [tuple(offers[entry] for entry in outcome.entries) for outcome in outcomes]
     if len(missing := np.setdiff1d(np.arange(len(problem.arms)), arms)):
         raise history.error(
             f"no round shows the prices of {problem.arms[missing[0]]!r} ({len(missing):,} of the "
@@ -93,20 +92,13 @@ def _sales_log(table: InputTable, index: ProblemIndex, options: ReadingOptions) 
         lines = log.rows.row.to_numpy()[first]
         if len(log.rows) != len(history) or (lines < 0).any():
             raise history.error("its rows are added up, so their probabilities cannot be used.")
-        probabilities = _probabilities(
-            history.table, history.columns["probability"], history.problems
-        )[lines]
+        column = history.columns["probability"]
+        probabilities = _probabilities(history.table, column, history.problems)[lines]
         history.check()
-    notes = closing_warnings(history, SALES_LAYOUT) + _log_warnings(
-        arms, None if is_stated else shown
-    )
-    return BanditLog(
-        index,
-        arms,
-        [dict(past_sales.quantities(problem, o)) for o in outcomes],
-        probabilities,
-        notes,
-    )
+    notes = closing_warnings(history, SALES_LAYOUT)
+    notes += _log_warnings(arms, None if is_stated else shown)
+    sales = [past_sales.quantities(problem, outcome) for outcome in outcomes]
+    return BanditLog(index, arms, sales, probabilities, notes)
 
 
 def _probabilities(table: InputTable, column: InputColumn, errors: list[str]) -> Floats:

@@ -41,6 +41,7 @@ _GUESSED = (
     "elasticity may be too flat. Rows for the periods of no sales, with prices, would mend it."
 )
 _LOSING = "The cost of {} is above every price. Check that it is a unit's cost, and not a row's."
+_NO_COST = "No cost is given for {}, unlike the other products. Add one to the scenario."
 _BETWEEN_STORES = (
     "Prices vary between the stores and hardly within them, so the elasticities take the stores to "
     "be alike in size."
@@ -80,7 +81,7 @@ def held_out_errors(curves: list[Curve]) -> tuple[float, float] | None:
 
 def fit_warnings(sales: Sales, curves: list[Curve], options: CalibrationOptions) -> list[str]:
     """Return a warning for each way in which the history is a poor guide to other prices."""
-    is_undated = "period" not in sales.rows
+    is_undated, has_costs = "period" not in sales.rows, sales.rows.cost.notna().any()
     tests = {
         _STEADY: lambda c: np.log(c.rows.price).std(ddof=0) < STEADY_PRICES,
         _UNIDENTIFIED: lambda c: np.isnan(c.elasticity),
@@ -89,6 +90,7 @@ def fit_warnings(sales: Sales, curves: list[Curve], options: CalibrationOptions)
         _RECEIPTS: lambda c: is_undated and c.rows.units.median() == 1 == c.rows.units.min(),
         _STRAY: _has_stray_prices,
         _GUESSED: _has_guessed_prices,
+        _NO_COST: lambda c: has_costs and products.median(c, "cost") is None,
         _LOSING: lambda c: (products.median(c, "cost") or 0) > c.rows.price.max(),
     }
     found = {text: [c.name for c in curves if test(c)] for text, test in tests.items()}

@@ -160,9 +160,8 @@ def _option_counts(count: int, options: CalibrationOptions) -> tuple[int, int]:
 
 def _unit_options(curve: Curve, count: int, low: float, high: float) -> list[float]:
     shares = np.linspace(low, high, count) if count > 1 else [(low + high) / 2]
-    amounts = np.quantile(curve.rates[curve.rates > 0], shares) / (
-        1 - (products.median(curve, "loss_rate") or 0)
-    )
+    kept = 1 - (products.median(curve, "loss_rate") or 0)
+    amounts = np.quantile(curve.rates[curve.rates > 0], shares) / kept
     if not products.is_whole(curve):
         return sorted({rounded(amount, 2) for amount in amounts})
     return sorted({rounded(math.ceil(amount), 2) for amount in amounts})
@@ -170,9 +169,8 @@ def _unit_options(curve: Curve, count: int, low: float, high: float) -> list[flo
 
 def _usual_sales(sales: Sales, curve: Curve) -> float:
     """A product's units in an average round of the history, those without it included."""
-    return float(
-        curve.rows.units.sum() / (sales.rounds if sales.period else curve.rows.length.sum())
-    )
+    rounds = sales.rounds if sales.period else curve.rows.length.sum()
+    return float(curve.rows.units.sum() / rounds)
 
 
 def _supply(sales: Sales, curve: Curve, periods: float, share: float) -> float:

@@ -16,7 +16,10 @@ from bwkopt.tables.numbers import parse_number
 from bwkopt.tables.roles import YES_NO, header_words
 
 MAX_LISTED = 12
-_RETURNED = r"refund|return|credit (note|memo)|^credit$"
+_OF_ORDERS = r"(?!.*(customer|member|marital|loyalty|stock|product|tax|vip))"
+STATUS_HEADER = rf"{_OF_ORDERS}.*\bstatus"
+"""The words of a header over the status of an order or a booking."""
+_RETURNED = r"\b(refund|return)(s|ed)?\b|credit (note|memo)|^credit$"
 _LAPSED = re.compile(
     rf"{_RETURNED}|cancel|\b(cxl|cxld|cnl|canx|cnx|ns|nosh|lost|test)\b|no ?show|void|declin|"
     r"reject|refus|denied|fail|expired|abandon|draft|delet|trash|fraud|charged? ?back|reversed|"
@@ -47,8 +50,8 @@ def is_lapsed(status: str) -> bool | None:
 
 
 def is_return(label: str) -> bool:
-    """Whether a status or a type of transaction speaks of goods or money going back."""
-    return bool(re.search(_RETURNED, words := header_words(label)) and not _DESPITE.search(words))
+    """Whether a type of transaction says that goods or money went back."""
+    return bool(re.fullmatch(rf"((sales?|customer|partial) )?(?:{_RETURNED})", header_words(label)))
 
 
 def leave_out_cancelled(history: History, conditions: Sequence[Condition]) -> None:
@@ -73,13 +76,10 @@ def _add_others(history: History, statuses: list[InputColumn], flags: list[Input
     for column in (c for c in history.spare_columns() if len(c.labels) <= MAX_LISTED):
         words, labels = header_words(column.header), [label for label in column.labels if label]
         marked = [t for t in labels if re.search(_CERTAIN, header_words(t)) and is_lapsed(t)]
-        if re.fullmatch(rf"(is )?({_CERTAIN})\w*", words) and {*map(str.casefold, labels)} <= {
-            *YES_NO,
-            "0",
-            "1",
-        }:
+        is_flag = {label.casefold() for label in labels} <= {*YES_NO, "0", "1"}
+        if is_flag and re.fullmatch(rf"(is )?({_CERTAIN})\w*", words):
             flags.append(column)
-        elif marked and re.search(r"\b(status|state)$", words):
+        elif marked and re.fullmatch(rf"{_OF_ORDERS}.*\b(status|state)", words):
             statuses.append(column)
         elif marked:
             history.warnings.append(

@@ -10,6 +10,7 @@ from bwkopt.core.arrays import Floats
 from bwkopt.histories.currencies import CURRENCY_ROLE
 from bwkopt.histories.history import History
 from bwkopt.histories.reading import HistoryLayout
+from bwkopt.histories.statuses import STATUS_HEADER
 from bwkopt.tables.roles import Role
 
 ROLES = (
@@ -77,7 +78,7 @@ ROLES = (
         "canceled is_cancelled is_canceled cancellation_date cancelled_at canceled_at cancel_date",
         False,
     ),
-    Role("status", "reservation_status booking_status resv_status", False, pattern=r".*\bstatus"),
+    Role("status", "reservation_status booking_status resv_status", False, pattern=STATUS_HEADER),
     CURRENCY_ROLE,
 )
 BOOKINGS_LAYOUT = HistoryLayout(

@@ -33,9 +33,8 @@ def leave_out_headings(history: History) -> None:
         return
     rows = np.zeros(len(history), dtype=bool)
     if all(column.header in column.labels for column in columns[:2]):
-        rows |= np.logical_and(
-            *(by_label(c, [t == c.header for t in c.labels]) for c in columns[:2])
-        )
+        one, other = (by_label(c, [text == c.header for text in c.labels]) for c in columns[:2])
+        rows |= one & other
     for row in range(len(history) - 1, 0, -1):
         label, *rest = (column.labels[column.codes[row]] for column in columns)
         if any(rest) or (columns[0].codes == columns[0].codes[row]).sum() > 1:
@@ -45,24 +44,37 @@ def leave_out_headings(history: History) -> None:
 
 
 def leave_out_totals(history: History) -> None:
-    """Leave out the rows that are labelled as totals.
+    """Leave out the rows that are labelled as totals, or that add up all the rest.
 
     A product can be called "Total" or "Colgate Total", and a store "All Saints". So a label in the
     first role's column, or one with other words, counts only if its rows do add up others, or lack
     a price or a date.
     """
-    names = [
-        history.columns.get(role.name)
-        for role in history.roles[:1]
-        if role.holds in (None, "names")
-    ]
+    first = history.roles[0]
+    names = history.columns.get(first.name) if first.holds in (None, "names") else None
+    history.leave_out(_labelled(history, names), "total")
+    for column, label in _other_candidates(history, names):
+        rows = by_label(column, [text == label for text in column.labels])
+        is_enough = rows.sum() >= (MIN_UNMARKED if label else 1)
+        if is_enough and _adds_up(history, ~rows)[rows].mean() > 0.8:
+            step = (
+                f"The rows whose {column.header!r} is {label!r} add up the others, so are totals."
+            )
+            history.note(step, warn=True)
+            history.leave_out(rows, "total")
+            return
+
+
+def _labelled(history: History, names: InputColumn | None) -> Flags:
+    """The rows with a word for a total. One that most rows have describes them instead."""
     sure, possible = np.zeros(len(history), dtype=bool), []
     for column in (column for column in history.table.columns if type(column) is InputColumn):
         for label in _labels_like_totals(column):
             rows = by_label(column, [text == label for text in column.labels])
-            if _SURE.fullmatch(label) and (column not in names or rows.sum() == 1 or ":" in label):
+            may_be_name = column is names and rows.sum() > 1 and ":" not in label
+            if _SURE.fullmatch(label) and not may_be_name and rows.mean() <= 0.5:
                 sure |= rows
-            else:
+            elif rows.mean() <= 0.5:
                 possible.append((column, label, rows))
     details = ~np.logical_or.reduce([sure, *(rows for _, _, rows in possible)])
     if possible:
@@ -76,35 +88,24 @@ def leave_out_totals(history: History) -> None:
                     f"not add up the others. If they are totals, add --where "
                     f'"{column.header}!={label}".'
                 )
-    history.leave_out(sure, "total")
-    for column, label in _other_candidates(history, names):
-        rows = by_label(column, [text == label for text in column.labels])
-        is_enough = rows.sum() >= MIN_UNMARKED or not label
-        if is_enough and rows.any() and _adds_up(history, ~rows)[rows].mean() > 0.8:
-            history.note(
-                f"The rows whose {column.header!r} is {label!r} add up the others, so are totals.",
-                warn=True,
-            )
-            history.leave_out(rows, "total")
-            return
+    return sure
 
 
-def _other_candidates(history: History, names: list) -> Iterator[tuple[InputColumn, str]]:
+def _other_candidates(
+    history: History, names: InputColumn | None
+) -> Iterator[tuple[InputColumn, str]]:
     """Labels whose rows hold half of all the units, and an empty name or date."""
     for role in history.holding("units")[:1]:
         units = _roughly(history.columns[role])
         for column in history.table.columns:
             if type(column) is InputColumn and 2 < len(column.labels) <= MAX_LABELS:
-                halves = (
-                    abs(2 * np.bincount(column.codes, units) - units.sum())
-                    < TOLERANCE * units.sum()
-                )
-                labels = [column.labels[code] for code in np.flatnonzero(halves)]
-                is_key = column in (*names, history.columns.get("date"))
-                labels += [""] * (is_key and "" in column.labels)
-                yield from (
-                    (column, label) for label in dict.fromkeys(labels) if not is_figure(label)
-                )
+                excess = abs(2 * np.bincount(column.codes, units) - units.sum())
+                labels = {
+                    column.labels[c] for c in np.flatnonzero(excess < TOLERANCE * units.sum())
+                }
+                if column in (names, history.columns.get("date")):
+                    labels |= {""} & set(column.labels)
+                yield from ((column, label) for label in sorted(labels) if not is_figure(label))
 
 
 def _labels_like_totals(column: InputColumn) -> list[str]:

@@ -26,7 +26,8 @@ SEARCHED_ROWS = 100
 CELLS = 100_000_000
 FEW_LABELS = 2_000
 """The most distinct cells of a column that is kept though it is not needed."""
-_CHUNK_CELLS = 20_000
+_CHUNK_ROWS = 250
+"""So few rows are freed before the garbage collector looks at them, which halves the time."""
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 
 _Score = Callable[[list[str]], int]
@@ -198,7 +199,7 @@ def _read_body(
     workbook = WorkbookBody(sheet, header.row, header.names, needed) if sheet.workbook else None
     below = workbook.rows() if workbook else islice(enumerate(sheet.rows(), 1), header.row, None)
     body, cells_read = _body_rows(below, header, settings), 0
-    while chunk := list(islice(body, 1 + _CHUNK_CELLS // len(header.names))):
+    while chunk := list(islice(body, _CHUNK_ROWS)):
         cells_read += len(chunk) * len(header.names)
         limits.require_at_most(f"{header.sheet.file}: cells", cells_read, CELLS, "Keep fewer.")
         chunk_numbers, rows = zip(*chunk, strict=True)

@@ -215,6 +215,15 @@ def a_second_status(lines):
     return both[["date", "product", "price", "units", "State"]].assign(payment_status="paid")
 
 
+def harmless_words(lines):
+    """They are words for returns, cancellations and totals, in columns that mean none of these."""
+    return daily(lines).assign(
+        customer_type=np.resize(["New", "Returning"], 180),
+        member_status=np.resize(["active", "expired", "active"], 180),
+        measure="Total",
+    )
+
+
 def unknown_date_header(lines):
     return daily(lines).rename(columns={"date": "Fecha"})
 
@@ -225,6 +234,7 @@ LAYOUTS = {
     "by order, on each line": by_order(repeated=True),
     "by order, on the first line": by_order(repeated=False),
     "totals by another word": unmarked_totals("Day summary"),
+    "harmless words": harmless_words,
     "totals with no name": unmarked_totals(None),
     **{f.__name__: f for f in (shopify, square, gross_sales_only, superstore, one_row_a_unit)},
     **{f.__name__: f for f in (line_totals_as_price, taxed_total_beside_the_price, date_in_parts)},
@@ -285,6 +295,10 @@ def test_an_order_s_total_is_no_line_s_revenue(fitted, lines):
         (lambda t: pd.concat([t, t.iloc[30:60]]), "60 rows, each stands twice"),
         (lambda t: t.assign(price=t.price.mask(t.index == 9, 0.1)), "A few prices of 'mug'"),
         (lambda t: t.assign(date=t.date.mask(t.index == 0, pd.Timestamp(0))), "between 1970-01-01"),
+        (
+            lambda t: t.assign(cost=t["product"].map({"mug": 4, "tray": 9})),
+            "No cost is given for 'teapot'",
+        ),
         (lambda t: t.assign(note=np.where(t.index % 9, "", "No show")), "'note' holds 'No show'"),
     ],
 )

@@ -100,10 +100,7 @@ def _without_order_totals(history: History, revenue: Floats | None) -> Floats | 
     if revenue is None or "receipt" not in history or "revenue" in history.named:
         return revenue
     first = first_lines(history.columns["receipt"])
-    later, header = (
-        np.flatnonzero(first != np.arange(len(first))),
-        history.columns["revenue"].header,
-    )
+    later, header = np.flatnonzero(first < np.arange(len(first))), history.columns["revenue"].header
     is_repeated = (revenue[later] == revenue[first[later]]) | np.isnan(revenue[later])
     if len(later) < 3 or is_repeated.mean() < 0.98 or len(np.unique(revenue[first[later]])) < 3:
         return revenue
@@ -195,10 +192,9 @@ def _chosen(history: History, listed: Floats | None, paid: Floats | None) -> tup
     Revenue that is above price × units holds tax or a whole order, and is not used.
     """
     if listed is None and paid is not None:
-        header, others = history.columns["revenue"].header, map(header_words, history.table.headers)
-        has_tax = "total" in header_words(header).split() and re.search(
-            r"\b(tax|vat)", " ".join(others)
-        )
+        header = history.columns["revenue"].header
+        words = header_words(" ".join(history.table.headers))
+        has_tax = "total" in header_words(header).split() and re.search(r"\b(tax|vat)", words)
         doubt = " It may include the tax, which the shop does not keep." * bool(has_tax)
         history.note(f"A price is {header!r} divided by the units.{doubt}", warn=bool(doubt))
         return "revenue", paid

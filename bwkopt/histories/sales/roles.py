@@ -1,6 +1,7 @@
 """The columns of a history of sales, with the headers that tills and web shops give them."""
 
 from bwkopt.histories.currencies import CURRENCY_ROLE
+from bwkopt.histories.statuses import STATUS_HEADER
 from bwkopt.tables.roles import UNITS, Role
 
 _NOT_OURS = r"(?!.*\b(cost|comp\w*|rival|total|freight|shipping|tax|lag|log|old|max|min|id)\b)"
@@ -141,7 +142,7 @@ ROLES = (
         "status",
         "order_status financial_status payment_status transaction_status",
         False,
-        pattern=r".*\bstatus",
+        pattern=STATUS_HEADER,
     ),
     Role(
         "cancelled", "canceled is_cancelled is_canceled cancelled_at canceled_at void voided", False

@@ -34,12 +34,9 @@ def with_stores(history: History, lines: pd.DataFrame, times: Times | None) -> p
                 names = [f"{kind} {column.header}" for kind in ("group", "slope")]
                 lines = lines.assign(store=distinct(column)[0]).drop(columns=names, errors="ignore")
     if (count := lines.store.nunique()) > 1:
-        header = history.columns["store"].header
-        history.note(
-            f"Each of the {count:,} values of {header!r} is a store, with rounds of its own.",
-            warn=history.columns["store"] is not known
-            and history.columns["store"] not in history.controls,
-        )
+        store = history.columns["store"]
+        step = f"Each of the {count:,} values of {store.header!r} is a store, with its own rounds."
+        history.note(step, warn=store not in (known, *history.controls))
     return lines
 
 
@@ -75,9 +72,8 @@ def with_period_controls(
     for name in [name for name in lines if name.startswith(("group ", "slope "))]:
         by_period = lines[name].groupby(period).agg(["min", "max"])
         if (by_period["min"] == by_period["max"]).all():
-            rows[name] = (
-                rows.period.map(by_period["min"]).fillna(rows[name]).astype(lines[name].dtype)
-            )
+            own = rows.period.map(by_period["min"]).fillna(rows[name])
+            rows[name] = own.astype(lines[name].dtype)
         elif name.startswith("group ") and len(rows) < len(lines) + (rows.row < 0).sum():
             cells = lines[name].groupby([lines["product"], lines.store, period])
             if _is_mixed(cells.nunique().to_numpy(), cells.size().to_numpy()):

@@ -1,8 +1,8 @@
 """A shop's own export of sales, at any prices, as outcomes of a scenario's arms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -167,7 +167,7 @@ def log_moves(problem: Problem, past: PastSales, outcomes: list[PastOutcome]) ->
     return np.where(moves > 1e-6, moves, 0.0)
 
 
-def quantities(problem: Problem, outcome: PastOutcome) -> Mapping[str, Any]:
+def quantities(problem: Problem, outcome: PastOutcome) -> dict[str, float]:
     """An outcome's sales by product."""
     items = problem.items.offer[problem.items.start[outcome.arm] :][: len(outcome.sales)]
     names = (problem.products[p] for p in problem.offers.product[items].tolist())
