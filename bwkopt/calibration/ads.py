@@ -31,7 +31,7 @@ MAX_ADS = 200
 def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     """Fit each ad's click rate, and assume a budget for it."""
     groups, counts = history.groups("ad", options.only), history.counts("count")
-    clicks = _clicks(history, groups, counts)
+    clicks = read_clicks(history, groups, counts)
     priced = history.first("spend", "cost_per_click")
     paid = clicks if priced is None else _paid(history, priced, clicks)
     history.check()
@@ -70,7 +70,7 @@ def draft(history: History, options: CalibrationOptions) -> ScenarioDraft:
     )
 
 
-def _clicks(history: History, groups: dict[str, Ints], counts: Floats) -> Floats:
+def read_clicks(history: History, groups: dict[str, Ints], counts: Floats) -> Floats:
     """Each row's clicks. A report may leave 0 empty, and date a click after its impression."""
     if "count" not in history:
         return history.successes("click", counts)

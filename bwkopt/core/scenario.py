@@ -42,6 +42,8 @@ class KindTraits:
     """Set where each arm is a bid, which is won or lost against a market price."""
     prices_move_demand: bool = True
     """If not, an arm's prices may be revised without making its past outcomes misleading."""
+    arms_are_ads: bool = False
+    """Whether each arm shows the ad of its name once, so that a report of clicks is a history."""
     arm_table: str = "offers"
     """The table that `Agent.add_arm` adds a row to, unless the scenario lists its `arms`."""
     arm_lists: tuple[tuple[str, str], ...] = ()

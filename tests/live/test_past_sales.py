@@ -131,6 +131,15 @@ def test_the_file_that_was_calibrated_needs_no_options_again(cli, tmp_path):
     assert earned == pytest.approx(lines[lines.Kasse == "a"].Preis.sum(), rel=0.1)
 
 
+@pytest.mark.parametrize(("most", "share"), [(200_000, 1), (4000, 0.1)])
+def test_a_report_of_clicks_is_learnt_by_impression(fitted, examples, monkeypatch, most, share):
+    monkeypatch.setattr("bwkopt.live.outcomes.past_clicks.MAX_IMPRESSIONS", most)
+    report = examples / "histories/ads-total-row-as-exported.csv"
+    arms = learnt(bwkopt.Agent(fitted("ads", report)[1], history=report))
+    assert list(arms.history) == [10_000 * share, 30_000 * share]
+    assert list(arms.reward) == pytest.approx([0.5 * 300 / 10_000, 0.9 * 100 / 30_000])
+
+
 def test_a_backtest_of_order_lines_is_that_of_their_days_by_arm():
     lines, scenario = export(prices=[2, 3, 4]), shop(horizon=40)
     days = lines.groupby(["date", "price"], as_index=False).quantity.sum()

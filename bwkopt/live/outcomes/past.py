@@ -1,4 +1,4 @@
-"""A table of past outcomes, by arm or as a shop's own export of sales."""
+"""A table of past outcomes, by arm or as an export of sales or of clicks."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bwkopt.calibration.ads import ADS
 from bwkopt.errors import InputError
 from bwkopt.histories.filters import parse_conditions
 from bwkopt.histories.reading import (
@@ -17,7 +18,7 @@ from bwkopt.histories.reading import (
 )
 from bwkopt.histories.sales.shaping import SALES_LAYOUT
 from bwkopt.live.index import ProblemIndex
-from bwkopt.live.outcomes import outcome_tables, past_sales, settling
+from bwkopt.live.outcomes import outcome_tables, past_clicks, past_sales, settling
 from bwkopt.live.outcomes.settling import ReportedRow
 from bwkopt.live.storage.entries import Observed
 from bwkopt.tables import InputTable
@@ -36,7 +37,12 @@ def read_past(
         return [], []
     if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
         source = source.reset_index(drop=True)
-    table, options, is_export = read_table(source, index, columns, where, outcome_tables.LABELS)
+    ad_roles = ADS.layout.roles if index.scenario.traits.arms_are_ads else ()
+    headers = *outcome_tables.LABELS, *(header for role in ad_roles for header in role.headers)
+    table, options, is_export = read_table(source, index, columns, where, headers)
+    if ad_roles and len(table) and not (table.find("arm") or table.find("price")):
+        rows, notes = past_clicks.read_report(table, index.problem, options)
+        return settling.history(index, rows)[0], notes
     return (_from_export if is_export else _by_arm)(table, index, options)
 
 

@@ -73,7 +73,9 @@ def read_sales(
     period = scenario.document.get("round_length") if "date" in history else None
     is_by_customer = not period and set(problem.offers.measure) == {"binary"}
     period = AS_THEY_ARE if is_by_customer or record.get("rows_are_rounds") else period
-    sales = shape_sales(history, lambda _: _products(history, problem), period, prefers_rows=True)
+    sales = shape_sales(
+        history, lambda _: rows_by_product(history, problem), period, prefers_rows=True
+    )
     if not record.get("rows_are_rounds") and (problem.offers.low < problem.offers.high).any():
         _check_rounds(history, sales, is_by_customer)
     rows = sales.rows[sales.rows.length >= MIN_LENGTH]
@@ -102,14 +104,14 @@ def _check_rounds(history: History, sales: Sales, is_by_customer: bool) -> None:
         raise history.error(f"its rows are lines of orders, and {cause}.")
 
 
-def _products(history: History, problem: Problem) -> dict[str, Ints]:
+def rows_by_product(history: History, problem: Problem, role: str = "product") -> dict[str, Ints]:
     """The rows of each of the problem's products, under the problem's spelling."""
-    if "product" not in history:
+    if role not in history:
         if len(problem.products) > 1:
             fix = "Name it with --column product=HEADER."
             raise history.error(f"no column is known to hold the product. {fix}")
         return {problem.products[0]: np.arange(len(history))}
-    groups = history.groups("product")
+    groups = history.groups(role)
     spelling = {name_key(name): name for name in problem.products}
     own = {
         name: name if name in problem.products else spelling.get(name_key(name)) for name in groups

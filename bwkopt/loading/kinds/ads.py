@@ -29,7 +29,7 @@ class AdvertiserRow(FieldGroup):
 class Ads(Document):
     """Show one advertiser's ad to each visitor, and earn a fee for each click."""
 
-    traits = KindTraits(prices_move_demand=False, arm_table="advertisers")
+    traits = KindTraits(prices_move_demand=False, arms_are_ads=True, arm_table="advertisers")
 
     advertisers: list[AdvertiserRow]
     """The advertisers, each with one ad."""
