@@ -30,7 +30,9 @@ def calibrate(
         list[str] | None, option("NAME", "Keep this product, ad, campaign or sensor.")
     ] = None,
     where: Where = None,
-    period: Annotated[str | None, option("PERIOD", "Add sales up by day, week or month.")] = None,
+    period: Annotated[
+        str | None, option("PERIOD", "Add sales up by day, week, month, or row for none.")
+    ] = None,
     pool: Annotated[
         bool, typer.Option(help="Let products' elasticities borrow from others.")
     ] = True,

@@ -1,6 +1,6 @@
 """What a scenario keeps of the fit that it came from, and draws of the demand that it allows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
-from bwkopt.core.truth import Truth
+from bwkopt.core.truth import Distribution, Truth
 
 MAX_LOG_FACTOR = 5.0
+GRID_POINTS = 9
 
 
 class ProductFit(NamedTuple):
@@ -58,7 +59,6 @@ class DemandDraws:
         self._offer, self._pair = pairs[:, 0], self._pair.ravel()
         self._tables = [truth.distributions[place] for place in pairs[:, 1]]
         self.size = 1 + 2 * len(fits)
-        self._is_capped = bool(np.isfinite(truth.units).any())
 
     def truth(self, normals: Floats) -> Truth:
         """The true demand that `size` standard normal numbers stand for."""
@@ -66,12 +66,31 @@ class DemandDraws:
         tables = tuple(table.scaled(f) for table, f in zip(self._tables, factors, strict=True))
         return replace(self._truth, distributions=tables, distribution=self._pair)
 
-    def mean_quantities(self, normals: Floats) -> Floats:
-        """The items' means under `truth(normals)`, without its tables where no sale is capped."""
-        if self._is_capped:
-            return self.truth(normals).mean_quantities
-        means = self._truth.mean_quantities * self._factors(normals)[self._problem.items.offer]
-        return np.where(self._problem.item_measure == "binary", np.minimum(means, 1.0), means)
+    def mean_quantities(self, draws: Floats) -> Iterator[Floats]:
+        """The items' means under `truth(normals)`, for each row of normals.
+
+        Tables are slow to make, so a capped mean is interpolated between a few of them.
+        """
+        logs = np.log([self._factors(normals)[self._offer] for normals in draws])
+        keys = np.column_stack([self._pair, self._truth.units])
+        keys, of_item = np.unique(keys, axis=0, return_inverse=True)
+        means = np.zeros((len(draws), len(keys)))
+        for pair, table in enumerate(self._tables):
+            own, tables = np.flatnonzero(keys[:, 0] == pair), list[Distribution]()
+            grid = np.linspace(logs[:, pair].min(), logs[:, pair].max(), GRID_POINTS)
+            for key, units in zip(own, keys[own, 1], strict=True):
+                if np.isinf(units):
+                    most = (
+                        1.0
+                        if self._problem.offers.measure[self._offer[pair]] == "binary"
+                        else np.inf
+                    )
+                    means[:, key] = np.minimum(table.mean() * np.exp(logs[:, pair]), most)
+                    continue
+                tables = tables or [table.scaled(factor) for factor in np.exp(grid)]
+                capped = np.log([max(each.mean(units), 1e-300) for each in tables])
+                means[:, key] = np.exp(np.interp(logs[:, pair], grid, capped))
+        return (row[of_item.ravel()] for row in means)
 
     def _factors(self, normals: Floats) -> Floats:
         """What multiplies each offer's mean. At a product's own `price`, that is 1 on average."""

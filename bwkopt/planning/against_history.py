@@ -29,8 +29,9 @@ def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
     pattern, start, values = problem.use_bounds[1] > 0, None, []
     # A Latin hypercube: each error takes every one of its even quantiles once.
     even = np.tile(special.ndtri((np.arange(count) + 0.5) / count), (draws.size, 1))
-    for normals in progress.counted(list(rng.permuted(even, axis=1).T), "Drawing demand"):
-        reward, use = problem.outcomes(draws.mean_quantities(normals))
+    means = draws.mean_quantities(rng.permuted(even, axis=1).T)
+    for _ in progress.counted(range(count), "Drawing demand"):
+        reward, use = problem.outcomes(next(means))
         lp.reward[:], lp.use[:] = reward, problem.charged(use)
         best = solving.solve(lp, "pyomo", start, pattern)
         start = None if solving.is_sifted(lp) else best.basic

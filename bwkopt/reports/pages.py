@@ -156,7 +156,7 @@ def _plan_verdict(plan: PlanRecord) -> list[str]:
     said = [
         plan_wording.headline(plan),
         *plan_wording.fit_sentences(plan),
-        f"It plays {(plan.arms.pulls > 0).sum():,} of {len(plan.arms):,} arms, and uses up "
+        f"The plan plays {(plan.arms.pulls > 0).sum():,} of {len(plan.arms):,} arms, and uses up "
         f"{resources.binding.sum():,} of {len(resources):,} resources.",
     ]
     worth = resources.shadow_price * resources.budget

@@ -97,9 +97,19 @@ def test_a_draw_keeps_the_family_and_shares_an_error_among_products(family):
     assert (table.values - mean) ** 2 @ table.probabilities == pytest.approx(
         variance.get(family, mean**2 / 4), rel=1e-3
     )
-    assert draws.mean_quantities(normals[0]) == pytest.approx(truth.mean_quantities)
-    logs = np.log(list(map(draws.mean_quantities, normals)))
+    logs = np.log(list(draws.mean_quantities(normals)))
+    assert np.exp(logs[0]) == pytest.approx(truth.mean_quantities)
     assert np.cov(logs.T) == pytest.approx(np.array([[0.04, 0.01], [0.01, 0.04]]), abs=0.003)
+
+
+def test_capped_means_are_near_those_of_the_drawn_tables():
+    jam = {"name": "jam", "prices": [2], "mean_demand": [20], "units": [15, 25]}
+    products = [jam | {"fit": {"level_error": 0.2}}]
+    scenario = bwkopt.from_tables("shelf", horizon=9, capacity=25, products=products)
+    draws = DemandDraws(scenario.fit, scenario.problem, scenario.truth)
+    normals = np.random.default_rng(0).standard_normal((100, draws.size))
+    exact = np.array([draws.truth(row).mean_quantities for row in normals])
+    assert np.array(list(draws.mean_quantities(normals))) == pytest.approx(exact, rel=0.005)
 
 
 def test_the_command_draws_and_refuses_a_scenario_with_no_uncertainty(cli, examples, tmp_path):
