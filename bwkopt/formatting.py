@@ -1,7 +1,7 @@
 """Numbers and names as people and JSON readers want them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 
@@ -56,3 +56,14 @@ def plain_data(value: Any) -> Any:
 def listed(words: list[str], conjunction: str = "and") -> str:
     """Words as a sentence lists them: "a, b and c"."""
     return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def abridged(words: Sequence[str], limit: int) -> str:
+    """The first `limit` words and a count of the rest: "a, b and 3 more"."""
+    rest = len(words) - limit
+    return ", ".join(words[:limit]) + f" and {rest:,} more" * (rest > 0)
+
+
+def quoted(names: Sequence[str], limit: int = 5) -> str:
+    """Names in quotation marks, abridged to `limit` of them."""
+    return abridged(list(map(repr, names)), limit)

@@ -47,7 +47,7 @@ def read_log(source: Any, index: ProblemIndex, columns: Any, where: Any) -> Auct
     auction = index.scenario.traits.auction
     roles = _AUCTION_ROLES if auction else (*_BANDIT_ROLES, *_outcome_roles(index))
     headers = tuple(header for role in roles for header in role.headers)
-    table, options, is_export = past.read_table(source, index, columns, where, headers)
+    table, options, is_export = past.read_past_table(source, index, columns, where, headers)
     if is_export and not _names_arms(table, index):
         return _sales_log(table, index, options)
     layout = HistoryLayout(roles)
@@ -76,7 +76,7 @@ def _sales_log(table: InputTable, index: ProblemIndex, options: ReadingOptions) 
     problem, probability = index.problem, _BANDIT_ROLES[1]
     log = past_sales.read_sales(table, index.scenario, options, [probability])
     history, outcomes = log.history, list(past_outcomes(problem, log.past))
-    moves = past_sales.log_moves(problem, log.past, outcomes)
+    moves = past_sales.log_price_gaps(problem, log.past, outcomes)
     arms = np.array([-1 if moves[o.entries].any() else o.arm for o in outcomes], dtype=np.int64)
     first = np.array([outcome.entries[0] for outcome in outcomes], dtype=np.int64)
     offers = list(zip(log.past.product.tolist(), log.past.price.tolist(), strict=True))

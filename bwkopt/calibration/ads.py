@@ -24,7 +24,7 @@ ROLES = (
     Role("cost_per_click", "cpc avg_cpc average_cpc", False, "money"),
     CURRENCY_ROLE,
 )
-MATTERS = r"\bad (id|group|set|name)\b|keyword|headline|creative|\b(cost|spend)$|micros"
+NOTABLE_HEADERS = r"\bad (id|group|set|name)\b|keyword|headline|creative|\b(cost|spend)$|micros"
 MAX_ADS = 200
 
 
@@ -110,4 +110,4 @@ def _sources(clicks: float, impressions: float, priced: bool, share: float) -> l
     ]
 
 
-ADS = HistoryKind(HistoryLayout(ROLES, MATTERS), ("only", "horizon"), draft)
+ADS = HistoryKind(HistoryLayout(ROLES, NOTABLE_HEADERS), ("only", "horizon"), draft)

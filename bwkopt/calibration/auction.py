@@ -8,8 +8,9 @@ from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, perce
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.arrays import Flags, Floats
 from bwkopt.core.scenario import Source
+from bwkopt.formatting import quoted
 from bwkopt.histories.currencies import CURRENCY_ROLE
-from bwkopt.histories.history import History, listed
+from bwkopt.histories.history import History
 from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import CLICKS, MARKET_PRICE, Role
 
@@ -90,7 +91,7 @@ def _chosen(history: History, options: CalibrationOptions) -> Flags:
     campaigns = history.groups("campaign", options.only)
     if len(campaigns) > 1 and not options.only:
         history.warnings.append(
-            f"The campaigns {listed(list(campaigns))} are pooled. Keep one with --only NAME."
+            f"The campaigns {quoted(list(campaigns))} are pooled. Keep one with --only NAME."
         )
     return np.isin(np.arange(len(history)), np.concatenate([[], *campaigns.values()]))
 

@@ -8,7 +8,7 @@ from bwkopt.calibration.curves import Curve, has_store_effects
 from bwkopt.calibration.estimation import Z95, root_mean_square
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.scenario import Source
-from bwkopt.histories.history import listed
+from bwkopt.formatting import quoted
 from bwkopt.histories.sales.shaping import Sales
 
 STEADY_PRICES = 0.02
@@ -94,7 +94,7 @@ def fit_warnings(sales: Sales, curves: list[Curve], options: CalibrationOptions)
         _LOSING: lambda c: (products.median(c, "cost") or 0) > c.rows.price.max(),
     }
     found = {text: [c.name for c in curves if test(c)] for text, test in tests.items()}
-    warnings = [text.format(listed(names)) for text, names in found.items() if names]
+    warnings = [text.format(quoted(names)) for text, names in found.items() if names]
     warnings += [_BETWEEN_STORES] * (sales.stores > 1 and not has_store_effects(sales))
     fit, average = held_out_errors(curves) or (0.0, 0.0)
     is_tested = sum(len(curve.misses) for curve in curves) >= 10

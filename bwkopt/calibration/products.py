@@ -8,8 +8,8 @@ from bwkopt.calibration.curves import Curve
 from bwkopt.calibration.drafts import rounded
 from bwkopt.calibration.estimation import observed_levels, root_mean_square
 from bwkopt.core.arrays import Floats, Ints
-from bwkopt.formatting import number
-from bwkopt.histories.history import History, listed
+from bwkopt.formatting import number, quoted
+from bwkopt.histories.history import History
 from bwkopt.histories.sales.shaping import Sales, shape_sales
 
 MAX_DISPERSION_ROWS = 50_000
@@ -24,7 +24,7 @@ def chosen_sales(history: History, only: tuple[str, ...], most: int, period: str
         if unsold := [name for name, rows in groups.items() if not units[rows].any()]:
             if len(unsold) == len(groups):
                 raise history.error("nothing was sold. Check the column of units.")
-            history.note(f"Left out, since they never sold: {listed(unsold)}.", warn=True)
+            history.note(f"Left out, since they never sold: {quoted(unsold)}.", warn=True)
         sold = history.kept(groups, list(groups.keys() - set(unsold)))
         revenue, what = lines.price.to_numpy() * units, "products with the most revenue"
         kept = sold if only else history.largest(sold, revenue, most, what)

@@ -10,7 +10,8 @@ from bwkopt.calibration.drafts import HistoryKind, Revenue, ScenarioDraft, perce
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.scenario import Source
-from bwkopt.histories.history import History, listed
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import History
 from bwkopt.histories.reading import HistoryLayout
 from bwkopt.tables.roles import Role
 
@@ -86,7 +87,7 @@ def _information(
         name: np.abs(np.diff(values[rows])) for name, rows in groups.items() if len(rows) > 1
     }
     if single := [name for name in groups if name not in changes]:
-        history.warnings.append(f"Left out, since they have only one reading: {listed(single)}.")
+        history.warnings.append(f"Left out, since they have only one reading: {quoted(single)}.")
     moves = np.concatenate([[], *(change[change > 0] for change in changes.values())])
     step = rounded(np.quantile(moves, 0.01), 2) if len(moves) else 1.0
     worth = f"log2(1 + change / {step:g}) bits, about what it takes to send the change."

@@ -8,7 +8,7 @@ import numpy as np
 
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
-from bwkopt.core.truth import Distribution, Truth
+from bwkopt.core.truth import Truth
 
 MAX_LOG_FACTOR = 5.0
 GRID_POINTS = 9
@@ -75,22 +75,24 @@ class DemandDraws:
         keys = np.column_stack([self._pair, self._truth.units])
         keys, of_item = np.unique(keys, axis=0, return_inverse=True)
         means = np.zeros((len(draws), len(keys)))
-        for pair, table in enumerate(self._tables):
-            own, tables = np.flatnonzero(keys[:, 0] == pair), list[Distribution]()
-            grid = np.linspace(logs[:, pair].min(), logs[:, pair].max(), GRID_POINTS)
-            for key, units in zip(own, keys[own, 1], strict=True):
-                if np.isinf(units):
-                    most = (
-                        1.0
-                        if self._problem.offers.measure[self._offer[pair]] == "binary"
-                        else np.inf
-                    )
-                    means[:, key] = np.minimum(table.mean() * np.exp(logs[:, pair]), most)
-                    continue
-                tables = tables or [table.scaled(factor) for factor in np.exp(grid)]
-                capped = np.log([max(each.mean(units), 1e-300) for each in tables])
-                means[:, key] = np.exp(np.interp(logs[:, pair], grid, capped))
+        for pair in range(len(self._tables)):
+            own = np.flatnonzero(keys[:, 0] == pair)
+            means[:, own] = self._capped_means(pair, logs[:, pair], keys[own, 1])
         return (row[of_item.ravel()] for row in means)
+
+    def _capped_means(self, pair: int, logs: Floats, caps: Floats) -> Floats:
+        """One table's mean for each log factor (rows) and each cap on its units (columns)."""
+        table, grid = self._tables[pair], np.linspace(logs.min(), logs.max(), GRID_POINTS)
+        most = 1.0 if self._problem.offers.measure[self._offer[pair]] == "binary" else np.inf
+        scaled = [] if np.isinf(caps).all() else [table.scaled(factor) for factor in np.exp(grid)]
+
+        def means(cap: float) -> Floats:
+            if np.isinf(cap):
+                return np.minimum(table.mean() * np.exp(logs), most)
+            on_grid = np.log([max(each.mean(cap), 1e-300) for each in scaled])
+            return np.exp(np.interp(logs, grid, on_grid))
+
+        return np.column_stack([means(cap) for cap in caps])
 
     def _factors(self, normals: Floats) -> Floats:
         """What multiplies each offer's mean. At a product's own `price`, that is 1 on average."""

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bwkopt.core.arrays import Ints
-from bwkopt.histories.history import History, listed
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import History
 from bwkopt.tables import InputColumn, header_key
 
 ORDER_FIELDS = "date", "status", "cancelled", "currency", "store", "discount_percent"
@@ -31,7 +32,7 @@ def fill_order_fields(history: History, filtered: Sequence[str]) -> None:
             history.replace_column(column, column.take(first))
             filled.append(column.header)
     if filled:
-        history.note(f"An order's first line gives {listed(filled)} to its other lines.")
+        history.note(f"An order's first line gives {quoted(filled)} to its other lines.")
 
 
 def fill_group_labels(history: History) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bwkopt.core import limits
 from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.errors import InputError, suggest
+from bwkopt.formatting import quoted
 from bwkopt.tables import InputColumn, InputTable
 from bwkopt.tables.roles import Role, with_yes_no
 
@@ -50,8 +51,8 @@ class History:
     """What was done to the rows, in order."""
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    confirmed: list[str] = field(default_factory=list)
-    """The headers of columns that have no role, and are known to add nothing."""
+    explained_headers: list[str] = field(default_factory=list)
+    """The headers of columns that have no role, but were read, so no warning calls them unused."""
     all_dates: InputColumn | None = None
     """The dates before any product was filtered out, since they show when the shop traded."""
 
@@ -199,7 +200,7 @@ class History:
         if len(ranked) > most:
             self.warnings.append(
                 f"{self.table.file}: the scenario keeps the {most} {what}, and leaves out "
-                f"{listed(ranked[most:])}. Choose others with --only NAME."
+                f"{quoted(ranked[most:])}. Choose others with --only NAME."
             )
         return self.kept(groups, ranked[:most])
 
@@ -224,9 +225,3 @@ def counted(left_out: Mapping[str, int]) -> str:
     """Word the rows that were left out: "2 that are totals; 5 that were cancelled"."""
     words = {why: REASONS[why].split("|")[-(count > 1)] for why, count in left_out.items()}
     return "; ".join(f"{count:,} {words[why]}" for why, count in left_out.items())
-
-
-def listed(names: Sequence[str]) -> str:
-    """Quote the first five names, and count the rest."""
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + more

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bwkopt.errors import capped
 from bwkopt.histories.history import History, name_key
 from bwkopt.tables.table import text_column
 
@@ -20,9 +21,9 @@ def merge_spellings(history: History) -> None:
         changes = dict.fromkeys(zip(column.labels, labels, strict=True))
         if merged := [f"{old!r} is {new!r}" for old, new in changes if old != new]:
             history.replace_column(column, text_column(column.header, column.codes, labels))
-            more = f", and {len(merged) - MAX_LISTED:,} more" * (len(merged) > MAX_LISTED)
+            shown = capped(merged, rest="and {} more".format, limit=MAX_LISTED)
             history.note(
                 f"Names in {column.header!r} that differ only by case or spaces are merged: "
-                f"{', '.join(merged[:MAX_LISTED])}{more}.",
+                f"{', '.join(shown)}.",
                 warn=True,
             )

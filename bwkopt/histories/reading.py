@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bwkopt.errors import InputError
+from bwkopt.formatting import quoted
 from bwkopt.histories import currencies, date_parts, filling, filters, names, statuses, totals
 from bwkopt.histories.filters import Condition
 from bwkopt.histories.history import History, counted
@@ -27,8 +29,8 @@ class HistoryLayout:
     """The columns that a kind of history may have."""
 
     roles: Sequence[Role]
-    matters: str = ""
-    """A regular expression for the words of a header whose column should not go unused unsaid."""
+    notable_headers: str = ""
+    """A regular expression for the headers of columns that get a warning if they are not used."""
     reshape: Callable[[InputTable, Mapping[str, str]], tuple[InputTable, str]] | None = None
     """Takes the table and the named headers, and returns it with one row a sale, and the step."""
     may_reshape: Callable[[str], bool] = lambda header: False
@@ -44,10 +46,15 @@ class ReadingOptions:
     where: Sequence[Condition] = ()
     settings: TableSettings | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            fix = "Give one, as in {'price': 'adr'}."
+            raise InputError(f"columns: {self.columns!r} is not a dict. {fix}")
+
 
 def read_history(source: Any, layout: HistoryLayout, options: ReadingOptions) -> History:
-    """Read a table, find its columns, and leave out the rows that are no sales or events."""
-    require_roles(layout.roles, options.columns)
+    """Read a file or a DataFrame as a history."""
+    require_roles(layout.roles, options.columns)  # Before a large file is read.
     return history_of(read_export(source, layout, options), layout, options)
 
 
@@ -68,7 +75,7 @@ def read_export(
 
 
 def history_of(table: InputTable, layout: HistoryLayout, options: ReadingOptions) -> History:
-    """The steps, in order."""
+    """Return a table as a history: its columns by role, without totals or cancelled rows."""
     require_roles(layout.roles, options.columns)
     rows, step = len(table), ""
     if layout.reshape:
@@ -93,27 +100,28 @@ def closing_warnings(history: History, layout: HistoryLayout) -> list[str]:
     """All warnings of a history once it has been used: the rows and the columns that were not."""
     unasked = {r: n for r, n in history.left_out.items() if r not in ("filtered", "not kept")}
     first = [f"{history.table.file}: rows left out: {counted(unasked)}."] if unasked else []
-    return [*first, *history.warnings, *_unused(history, layout.matters)]
+    return [*first, *history.warnings, *_unused(history, layout.notable_headers)]
 
 
 def _is_constant(column: InputColumn) -> bool:
     return type(column) is InputColumn and len(set(column.labels)) < 2
 
 
-def _unused(history: History, matters: str) -> list[str]:
+def _unused(history: History, notable_headers: str) -> list[str]:
     known = {column.header for column in (*history.columns.values(), *history.controls)}
-    known |= {part for header in known for part in header.split("+")} | {*history.confirmed}
+    known |= {part for header in known for part in header.split("+")} | {*history.explained_headers}
     known |= {column.header for column in history.table.columns if _is_constant(column)}
     headers = [
-        repr(header)
+        header
         for header in history.table.headers
-        if header not in known and matters and re.search(matters, header_words(header))
+        if header not in known
+        and notable_headers
+        and re.search(notable_headers, header_words(header))
     ]
     if not headers:
         return []
-    more = f" and {len(headers) - MAX_UNUSED} more" * (len(headers) > MAX_UNUSED)
     return [
         f"{history.table.file}: columns that were not used, and may matter: "
-        f"{', '.join(headers[:MAX_UNUSED])}{more}. --column gives one a role, and --where keeps "
+        f"{quoted(headers, MAX_UNUSED)}. --column gives one a role, and --where keeps "
         "some of its rows."
     ]

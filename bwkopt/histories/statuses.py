@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bwkopt.core.arrays import Flags
+from bwkopt.formatting import abridged
 from bwkopt.histories.filters import Condition
 from bwkopt.histories.history import History, by_label
 from bwkopt.tables import InputColumn
 from bwkopt.tables.dates import is_date_or_period
 from bwkopt.tables.numbers import parse_number
-from bwkopt.tables.roles import YES_NO, header_words
+from bwkopt.tables.roles import YES_NO, header_words, is_flag
 
 MAX_LISTED = 12
 _OF_ORDERS = r"(?!.*(customer|member|marital|loyalty|stock|product|tax|vip))"
@@ -76,8 +77,7 @@ def _add_others(history: History, statuses: list[InputColumn], flags: list[Input
     for column in (c for c in history.spare_columns() if len(c.labels) <= MAX_LISTED):
         words, labels = header_words(column.header), [label for label in column.labels if label]
         marked = [t for t in labels if re.search(_CERTAIN, header_words(t)) and is_lapsed(t)]
-        is_flag = {label.casefold() for label in labels} <= {*YES_NO, "0", "1"}
-        if is_flag and re.fullmatch(rf"(is )?({_CERTAIN})\w*", words):
+        if is_flag(column) and re.fullmatch(rf"(is )?({_CERTAIN})\w*", words):
             flags.append(column)
         elif marked and re.fullmatch(rf"{_OF_ORDERS}.*\b(status|state)", words):
             statuses.append(column)
@@ -87,7 +87,7 @@ def _add_others(history: History, statuses: list[InputColumn], flags: list[Input
                 f'kept. If it is the status, give --column "status={column.header}".'
             )
         if marked or column in flags:
-            history.confirmed.append(column.header)
+            history.explained_headers.append(column.header)
 
 
 def _by_status(history: History, column: InputColumn) -> Flags:
@@ -141,5 +141,4 @@ def _flag(label: str) -> bool | None:
 
 def _listed(counts: Counter[str]) -> str:
     found = [f"{label or '(empty)'} ({count:,})" for label, count in (+counts).most_common()]
-    more = f" and {len(found) - MAX_LISTED:,} more" * (len(found) > MAX_LISTED)
-    return ", ".join(found[:MAX_LISTED]) + more or "none"
+    return abridged(found, MAX_LISTED) or "none"

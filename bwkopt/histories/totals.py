@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Flags, Floats, Ints
-from bwkopt.histories.history import History, by_label, listed
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import History, by_label
 from bwkopt.tables import InputColumn
 from bwkopt.tables.numbers import parse_number
 from bwkopt.tables.roles import is_figure, with_yes_no
@@ -84,7 +85,7 @@ def _labelled(history: History, names: InputColumn | None) -> Flags:
                 sure |= rows
             elif _SURE.fullmatch(label):
                 history.warnings.append(
-                    f"{history.table.file}: {listed([label])} is read as a name, since its rows do "
+                    f"{history.table.file}: {quoted([label])} is read as a name, since its rows do "
                     f"not add up the others. If they are totals, add --where "
                     f'"{column.header}!={label}".'
                 )

@@ -74,8 +74,7 @@ def drawn_sentences(summary: pd.DataFrame, pairs: pd.DataFrame, unit: str) -> li
     said = ["Each run draws its true demand from the fit's uncertainty, and has its own bound."]
     learners = [name for name in _ranked(summary[~summary.oracle]).index if FITTED_PLAN not in name]
     if FITTED_PLAN in summary.index and learners and len(pairs.dropna()):
-        names = [learners[0], FITTED_PLAN]
-        (pair,) = pairs[pairs.policy.isin(names) & pairs.other.isin(names)].itertuples()
+        pair = _pair(pairs, learners[0], FITTED_PLAN)
         side = "more" if pair.policy == learners[0] else "less"
         amount = f"{_gain(pair)} {unit}".strip()
         doubt = "" if pair.distinct else ", which may be chance"
@@ -103,13 +102,18 @@ def sweep_sentences(table: pd.DataFrame, points: list[int]) -> list[str]:
 
 def _against_oracle(best: str, summary: pd.DataFrame, pairs: pd.DataFrame, unit: str) -> str:
     oracle = summary[summary.oracle].regret.idxmin()
-    names = [best, oracle]
-    (pair,) = pairs[pairs.policy.isin(names) & pairs.other.isin(names)].itertuples()
+    pair = _pair(pairs, best, oracle)
     subject = f"The oracle {oracle}, which is told the true demand,"
     if not pair.distinct:
         return f"{subject} cannot be told apart from {best}."
     side = "more" if pair.policy == oracle else "less"
     return f"{subject} earns {_gain(pair)}{unit} {side} than {best}."
+
+
+def _pair(pairs: pd.DataFrame, *names: str) -> Any:
+    """The row that compares two policies, whichever of them is ahead."""
+    (pair,) = pairs[pairs.policy.isin(names) & pairs.other.isin(names)].itertuples()
+    return pair
 
 
 def _gain(pair: Any) -> str:

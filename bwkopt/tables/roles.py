@@ -92,8 +92,6 @@ def may_have_role(header: str, roles: Sequence[Role]) -> bool:
 
 def require_roles(roles: Sequence[Role], named: Mapping[str, str]) -> None:
     """Raise `InputError` unless each header that the user named is for one of the roles."""
-    if not isinstance(named, Mapping):
-        raise InputError(f"columns: {named!r} is not a dict. Give one, as in {{'price': 'adr'}}.")
     names = [role.name for role in roles]
     if unknown := [name for name in named if name not in names]:
         raise InputError(
@@ -185,6 +183,11 @@ def _fits(role: Role, column: InputColumn) -> bool:
 def is_figure(label: str) -> bool:
     """Return whether a cell is a number with either decimal mark, or a word for yes or no."""
     return label.casefold() in YES_NO or any(math.isfinite(parse_number(label, m)) for m in ".,")
+
+
+def is_flag(column: InputColumn) -> bool:
+    """Return whether a column holds nothing but yes and no, as words or as 1 and 0."""
+    return {label.casefold() for label in column.labels} <= {*YES_NO, "", "0", "1"}
 
 
 def with_yes_no(column: InputColumn) -> InputColumn:

@@ -8,7 +8,7 @@ import pandas as pd
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.histories.filling import first_lines
 from bwkopt.histories.history import History
-from bwkopt.tables.roles import YES_NO, header_words
+from bwkopt.tables.roles import header_words, is_flag
 
 FORMS = {
     "discount_percent": "a share of the price",
@@ -25,7 +25,7 @@ Readings = dict[str, Floats]
 def applied(history: History, role: str, prices: Floats, units: Floats, product: Ints) -> Floats:
     """Return the prices of the role's column less any discounts that they do not hold yet."""
     for guess in {"discount", *FORMS} - history.named.keys():
-        if guess in history and _is_flag(history, guess):
+        if guess in history and is_flag(history.columns[guess]):  # It gives no size.
             del history.columns[guess]
     of_lines = history.first(*list(FORMS)[:3], "discount")
     shares = np.zeros(len(prices))
@@ -49,11 +49,6 @@ def spread_within(product: Ints, *prices: Floats) -> list[float]:
     return (logs - logs.groupby(product[logs.index]).transform("mean")).pow(2).mean().tolist()
 
 
-def _is_flag(history: History, role: str) -> bool:
-    """Whether the column says only that there was a discount, and not how large."""
-    return {label.casefold() for label in history.columns[role].labels} <= {*YES_NO, "", "0", "1"}
-
-
 def _orders(history: History) -> Ints:
     return (
         first_lines(history.columns["receipt"]) if "receipt" in history else np.arange(len(history))
@@ -64,11 +59,8 @@ def _readings(
     history: History, role: str, amounts: Floats, prices: Floats, units: Floats
 ) -> Readings:
     """An order's discount stands on its first line alone, or on each of them."""
-    text, gross, orders = (
-        "".join(history.columns[role].labels[:200]),
-        prices * units,
-        _orders(history),
-    )
+    text = "".join(history.columns[role].labels[:200])
+    gross, orders = prices * units, _orders(history)
     is_share = "%" in text or (amounts.max() <= 1 and (amounts % 1).any())
     whole = np.zeros(len(amounts))
     np.maximum.at(whole, orders, amounts)
@@ -104,7 +96,7 @@ def _is_gross(
     if min(spreads) < 0.6 * own_spread or _are_listed(history, before):
         history.note(f"{header!r} is already net of {discount!r}.")
         return False
-    if min(spreads) > 1.5 * own_spread or (role == "price" and not history.confirmed):
+    if min(spreads) > 1.5 * own_spread or (role == "price" and not history.explained_headers):
         return True
     fix = "--column discount=" if role == "price" else f'--column "discount={discount}"'
     history.note(
@@ -120,7 +112,7 @@ def _are_listed(history: History, before: list[Floats]) -> bool:
         if re.search(r"price|\b(mrp|rrp|msrp)\b", header_words(column.header)):
             listed = history.table.numbers(column, [], required=False)
             if any(np.mean(np.abs(listed / prices - 1) < 0.005) > 0.95 for prices in before):
-                history.confirmed.append(column.header)
+                history.explained_headers.append(column.header)
                 return True
     return False
 
@@ -170,9 +162,6 @@ def _likeliest_first(history: History, role: str, amounts: Floats, readings: Rea
 def _with_order(history: History, gross: Floats, of_lines: Floats, of_order: Floats) -> Floats:
     """Add an order's discount to its lines' own, which it is taken to include."""
     orders, gross = _orders(history), np.nan_to_num(gross)
-    taken = np.nan_to_num(np.bincount(orders, gross * of_lines) / np.bincount(orders, gross))[
-        orders
-    ]
-    return of_lines + (1 - of_lines) * np.clip(
-        np.nan_to_num((of_order - taken) / (1 - taken)), 0, 1
-    )
+    taken = np.nan_to_num(np.bincount(orders, gross * of_lines) / np.bincount(orders, gross))
+    further = np.nan_to_num((of_order - taken[orders]) / (1 - taken[orders]))
+    return of_lines + (1 - of_lines) * np.clip(further, 0, 1)

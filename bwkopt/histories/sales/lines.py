@@ -41,7 +41,8 @@ def read_lines(history: History, times: Times | None) -> pd.DataFrame:
                 history.refuse(role, blank, "is empty. Fill it in, or delete the row.")
                 history.check()
             lines = lines[history.leave_out(blank, reason)]
-    _warn_of_copies(history, lines)
+    if "date" in history:
+        _warn_of_copies(history, lines)
     return _without_returns(history, lines).reset_index(drop=True)
 
 
@@ -78,8 +79,9 @@ def _optional(history: History, times: Times | None) -> dict[str, np.ndarray]:
 def _returned(history: History) -> Floats:
     """The units that came back of each row's. A "yes" stands for all of them."""
     column = history.columns["returned"]
-    is_word = ~np.isnan(with_yes_no(column).stored) & np.isnan(column.stored)
-    history.replace_column(column, with_yes_no(column))
+    answered = with_yes_no(column)
+    is_word = ~np.isnan(answered.stored) & np.isnan(column.stored)
+    history.replace_column(column, answered)
     counts = np.abs(np.nan_to_num(history.numbers("returned", required=False)))
     if "units" in history and "net" in history.columns["units"].header.casefold():
         return 0 * counts
@@ -126,13 +128,11 @@ def _warn_of_copies(history: History, lines: pd.DataFrame) -> None:
     ]
     hashes = pd.util.hash_pandas_object(lines[keys], index=False)
     copies = hashes.map(hashes.value_counts())
-    is_doubled, pairs = (
-        (copies % 2 == 0).groupby(lines.time).all(),
-        (copies == 2).groupby(lines.time).sum(),
-    )
+    is_doubled = (copies % 2 == 0).groupby(lines.time).all()
+    pairs = (copies == 2).groupby(lines.time).sum()
     doubled = pairs[is_doubled].groupby((~is_doubled).cumsum()).sum()
     has_others = any(len(set(column.labels)) > 1 for column in history.spare_columns())
-    if "date" in history and doubled.max() >= MIN_COPIES and not (has_others and is_doubled.all()):
+    if doubled.max() >= MIN_COPIES and not (has_others and is_doubled.all()):
         history.warnings.append(
             f"{history.table.file}: in a stretch of {doubled.max():,} rows, each stands twice. "
             "Both are counted. If two exports overlap, delete the copies."

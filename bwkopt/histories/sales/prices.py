@@ -212,6 +212,6 @@ def _chosen(history: History, listed: Floats | None, paid: Floats | None) -> tup
             is_listed = np.isnan(paid) | (np.abs(paid / listed - 1) <= AGREEMENT)
             return "revenue", np.where(is_listed, listed, paid)
         if is_own and np.abs(known - 1).max() <= 2 * AGREEMENT:
-            history.confirmed.append(history.columns["revenue"].header)
+            history.explained_headers.append(history.columns["revenue"].header)
     history.columns.pop("revenue", None)
     return "price", listed

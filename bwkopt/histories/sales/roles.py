@@ -151,7 +151,7 @@ ROLES = (
 )
 LOSS_RATE = Role("loss_rate", "spoilage waste_rate", False)
 
-MATTERS = (
+NOTABLE_HEADERS = (
     r"promo|deal\b|featur|display|coupon|discount|markdown|price|paid$|revenue|\bsales\b|quantity|"
     r"\bqty\b|\bunits\b|store|branch|region|location|country|channel|status|currency|refund|"
     r"return|cancel|\bstock\b(?! code)|holiday|\bdate\b|\bweek\b|\bperiod\b"

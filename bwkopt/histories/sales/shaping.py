@@ -8,7 +8,8 @@ import pandas as pd
 
 from bwkopt.core.arrays import Ints
 from bwkopt.errors import InputError, shown, suggest
-from bwkopt.histories.history import History, distinct, listed
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import History, distinct
 from bwkopt.histories.reading import HistoryLayout
 from bwkopt.histories.sales import panel, roles, stores, wide
 from bwkopt.histories.sales.gaps import Gaps
@@ -17,7 +18,7 @@ from bwkopt.histories.sales.periods import DAYS, Slots, slots_of
 from bwkopt.histories.sales.times import Times, read_times
 from bwkopt.tables.roles import header_words
 
-SALES_LAYOUT = HistoryLayout(roles.ROLES, roles.MATTERS, wide.stacked, wide.may_be_stacked)
+SALES_LAYOUT = HistoryLayout(roles.ROLES, roles.NOTABLE_HEADERS, wide.stacked, wide.may_be_stacked)
 MAX_CELLS = 2_000_000
 """The products × stores × periods beyond which a longer period is chosen, unless one is named."""
 SEASON_DAYS = {"day": 91.0, "week": 91.0, "month": 3 * DAYS["month"]}
@@ -43,7 +44,7 @@ class Sales:
     products: list[str]
     categories: Ints
     period: str | None
-    """"day", "week", "month" or "period"; None where a round is a row of the history."""
+    """A round's length: "day", "week", "month" or "period". None where each row is a round."""
     stores: int
     rounds: float
     """The rounds that the history covers."""
@@ -93,7 +94,8 @@ def shape_sales(
     if "category" in history:
         categories = distinct(history.columns["category"])[0]
     usual = [np.bincount(categories[rows]).argmax() for rows in groups.values()]
-    return Sales(found[0], list(groups), np.array(usual), *found[1:])
+    shaped, period, store_count, rounds, season = found
+    return Sales(shaped, list(groups), np.array(usual), period, store_count, rounds, season)
 
 
 Shaped = tuple[pd.DataFrame, str | None, int, float, float]
@@ -148,7 +150,7 @@ def _by_period(
     slots = slots_of(lines, times, "receipt" in history, hint)
     lines["slot"] = np.searchsorted(slots.start, lines.time)
     repeats = lines.duplicated(["product", "store", "slot"]).mean()
-    are_totals = "receipt" not in history and repeats < 0.05
+    are_totals = "receipt" not in history and repeats < stores.MAX_REPEATS
     open_slots = panel.OpenSlots.of(lines, slots, are_totals)
     kept = lines.assign(product=number)[number >= 0]
     cells = panel.by_slot(kept)
@@ -162,8 +164,9 @@ def _by_period(
         history.note(
             f"The rows are added up by {period}.", warn=len(cells) < len(kept) and not is_asked
         )
-    _note_lengths(history, slots, open_slots, rows)
-    _warn_of_a_long_closure(history, slots, open_slots)
+    open_anywhere = np.unique(open_slots.slot)
+    _note_lengths(history, slots, open_anywhere, rows)
+    _warn_of_a_long_closure(history, slots, open_anywhere)
     _note_gaps(history, cells, gaps, products, slots.unit)
     traded = slots.days[open_slots.slot].sum()
     share = min(SEASON_DAYS.get(period, np.inf) / open_slots.calendar_days(), 1.0)
@@ -182,9 +185,7 @@ def _period(slots: Slots, asked: str | None, cells: int) -> str:
     return next(fitting, longer[-1])
 
 
-def _note_lengths(
-    history: History, slots: Slots, open_slots: panel.OpenSlots, rows: pd.DataFrame
-) -> None:
+def _note_lengths(history: History, slots: Slots, open_anywhere: Ints, rows: pd.DataFrame) -> None:
     if slots.are_unequal:
         is_stated = "days" in history or "end" in history
         history.note(
@@ -194,15 +195,15 @@ def _note_lengths(
         )
     elif rows.length.nunique() > 1:
         history.note("Periods of unequal length are weighed by their days of trade.")
-    if closed := len(slots.start) - len(np.unique(open_slots.slot)):
+    if closed := len(slots.start) - len(open_anywhere):
         history.note(
             f"{_count(closed, slots.unit)} with no row at all: the shop was taken to be closed."
         )
 
 
-def _warn_of_a_long_closure(history: History, slots: Slots, open_slots: panel.OpenSlots) -> None:
-    dates = slots.start[np.unique(open_slots.slot)]
-    gaps = np.diff(dates, append=dates[-1]) - slots.days[np.unique(open_slots.slot)]
+def _warn_of_a_long_closure(history: History, slots: Slots, open_anywhere: Ints) -> None:
+    dates = slots.start[open_anywhere]
+    gaps = np.diff(dates, append=dates[-1]) - slots.days[open_anywhere]
     if slots.is_dated and gaps.max() > LONG_CLOSURE:
         first, last = dates[gaps.argmax() :][:2].astype("datetime64[D]")
         history.warnings.append(f"No row lies between {first} and {last}. Check those two dates.")
@@ -222,7 +223,7 @@ def _note_gaps(
         "in a gap between sales": np.minimum(gaps.before, gaps.after) >= 0,
     }
     found = [
-        f"{when}: {listed([products[p] for p in absent])}"
+        f"{when}: {quoted([products[p] for p in absent])}"
         for when, rows in absences.items()
         if len(absent := panel.absent_products(cells, gaps, rows))
     ]

@@ -12,6 +12,8 @@ from bwkopt.tables.roles import is_figure
 MIN_FILLED = 0.6
 """A column is a store if this share of its values has a row wherever any of them has one."""
 MAX_MIXED = 0.2
+MAX_REPEATS = 0.05
+"""The share of rows that may repeat a product, store and time in a table of totals."""
 CELL = ["product", "store", "time"]
 
 
@@ -25,7 +27,7 @@ def with_stores(history: History, lines: pd.DataFrame, times: Times | None) -> p
     known = history.columns.get("store")
     is_asked = "store" in history.named or known in history.controls
     if times and not is_asked:
-        are_lines = "receipt" in history or lines.duplicated(CELL).mean() > 0.05
+        are_lines = "receipt" in history or lines.duplicated(CELL).mean() > MAX_REPEATS
         if are_lines:
             history.columns.pop("store", None)
             lines = lines.assign(store=0)

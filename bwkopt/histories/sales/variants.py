@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Floats
-from bwkopt.histories.history import History, distinct, listed
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import History, distinct
 from bwkopt.tables.roles import header_words
 from bwkopt.tables.table import text_column
 
@@ -39,12 +40,12 @@ def split_variants(history: History, prices: Floats) -> None:
             owner, minlength=len(names)
         )
     if not is_split.any():
-        history.confirmed.append(history.columns.pop("variant").header)
+        history.explained_headers.append(history.columns.pop("variant").header)
         return
     labels = [
         f"{names[p]} ({kinds[v]})" if is_split[p] and names[p] and kinds[v] else names[p]
         for p, v in zip(owner, variant, strict=True)
     ]
     history.replace_column(column, text_column(column.header, codes.astype(np.int32), labels))
-    split = listed([names[p] for p in np.flatnonzero(is_split)])
+    split = quoted([names[p] for p in np.flatnonzero(is_split)])
     history.note(f"Each {header!r} of {split} is a product of its own.")

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bwkopt.errors import InputError
-from bwkopt.histories.history import listed, name_key
+from bwkopt.formatting import quoted
+from bwkopt.histories.history import name_key
 from bwkopt.histories.sales.roles import PRICE, PRODUCT, QUANTITY, REVENUE
 from bwkopt.tables import InputColumn, InputTable, header_key
 from bwkopt.tables.dates import is_date_or_period
@@ -30,7 +31,7 @@ def stacked(table: InputTable, named: Mapping[str, str]) -> tuple[InputTable, st
     if plain & keys["units"]:
         return table, ""
     if not plain & keys["product"] and (parts := _by_product(table, keys)):
-        step = f"The table is wide: it has columns for each of {listed(list(parts))}."
+        step = f"The table is wide: it has columns for each of {quoted(list(parts))}."
         return _stack(table, parts, "product"), step
     dated = [c for c in table.columns if _is_period(c.header)]
     if len(dated) > 1 and plain & keys["price"]:

@@ -30,12 +30,21 @@ Meaning = tuple[str, str | None]
 
 def read_rows(source: Any, index: ProblemIndex) -> list[ReportedRow]:
     """Read a table of the outcomes of decisions, each with its `id`."""
-    if isinstance(source, list | tuple) and not source:
+    if is_empty_list(source):
         return []
-    if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
-        source = source.reset_index(drop=True)
+    source = without_index(source)
     table = read_source(source, [*LABELS, *column_meanings(index), *SALES.headers, *OFFER])
     return rows_of(table, "id", index)
+
+
+def is_empty_list(source: Any) -> bool:
+    """Whether a source of outcomes has no rows, and so no headers to be read by."""
+    return isinstance(source, list | tuple) and not source
+
+
+def without_index(source: Any) -> Any:
+    """Drop a DataFrame's index where a column `id` labels its rows."""
+    return source.reset_index(drop=True) if "id" in getattr(source, "columns", ()) else source
 
 
 def rows_of(table: InputTable, key: str, index: ProblemIndex) -> list[ReportedRow]:

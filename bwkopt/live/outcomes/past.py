@@ -1,6 +1,5 @@
 """A table of past outcomes, by arm or as an export of sales or of clicks."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -33,13 +32,12 @@ def read_past(
     source: Any, index: ProblemIndex, columns: Any, where: Any
 ) -> tuple[list[Observed], list[str]]:
     """Return a history's entries for the journal, and its warnings."""
-    if isinstance(source, list | tuple) and not source:
+    if outcome_tables.is_empty_list(source):
         return [], []
-    if "id" in getattr(source, "columns", ()):  # The ids label the rows, so the index does not.
-        source = source.reset_index(drop=True)
+    source = outcome_tables.without_index(source)
     ad_roles = ADS.layout.roles if index.scenario.traits.arms_are_ads else ()
     headers = *outcome_tables.LABELS, *(header for role in ad_roles for header in role.headers)
-    table, options, is_export = read_table(source, index, columns, where, headers)
+    table, options, is_export = read_past_table(source, index, columns, where, headers)
     if ad_roles and len(table) and not (table.find("arm") or table.find("price")):
         rows, notes = past_clicks.read_report(table, index.problem, options)
         return settling.history(index, rows)[0], notes
@@ -76,7 +74,7 @@ def _from_export(
     return entries, notes
 
 
-def read_table(
+def read_past_table(
     source: Any, index: ProblemIndex, columns: Any, where: Any, others: tuple[str, ...]
 ) -> tuple[InputTable, ReadingOptions, bool]:
     """Read a history or a log, and say whether it is an export of sales, which names no arms.
@@ -84,16 +82,14 @@ def read_table(
     `others` are the headers that a table by arm may have, besides its outcomes. For an export, the
     options that are returned include those that the scenario's own history was read with.
     """
-    if not isinstance(columns := columns or {}, Mapping):
-        raise InputError(f"columns: {columns!r} is not a dict. Give one, as in {{'price': 'adr'}}.")
-    options = ReadingOptions(columns, where=parse_conditions(where))
+    options = ReadingOptions(columns or {}, where=parse_conditions(where))
     meanings = outcome_tables.column_meanings(index)
     record = index.scenario.document.get("history", {})
     recorded = [pair.partition("=")[2] for pair in record.get("columns", ())]
     layout = replace(SALES_LAYOUT, may_reshape=lambda header: True)
     table = read_export(source, layout, options, [*others, *meanings, *recorded])
     outcomes = [h for h in meanings if h == "reward" or "." in h or h in index.problem.products]
-    is_by_arm = "arm" in columns or any(map(table.find, ["arm", *outcomes]))
+    is_by_arm = "arm" in options.columns or any(map(table.find, ["arm", *outcomes]))
     if is_by_arm or not _takes_exports(index):
         return table, options, False
     return table, past_sales.with_recorded_options(index.scenario, table.headers, options), True

@@ -13,8 +13,9 @@ from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.past_sales import PastOutcome, PastSales, past_outcomes
 from bwkopt.core.problem import Problem
 from bwkopt.core.scenario import Scenario
+from bwkopt.formatting import quoted
 from bwkopt.histories.filters import parse_conditions
-from bwkopt.histories.history import History, listed, name_key
+from bwkopt.histories.history import History, name_key
 from bwkopt.histories.reading import ReadingOptions, closing_warnings, history_of
 from bwkopt.histories.sales.roles import LOSS_RATE, PRODUCT
 from bwkopt.histories.sales.shaping import AS_THEY_ARE, SALES_LAYOUT, Sales, shape_sales
@@ -119,12 +120,12 @@ def rows_by_product(history: History, problem: Problem, role: str = "product") -
     foreign = [name for name in groups if own[name] is None]
     if len(foreign) == len(groups):
         raise history.error(
-            f"it has none of the scenario's products, {listed(problem.products)}. Its own are "
-            f"{listed(foreign)}."
+            f"it has none of the scenario's products, {quoted(problem.products)}. Its own are "
+            f"{quoted(foreign)}."
         )
     if foreign:
         history.note(
-            f"The scenario has no {listed(foreign)}, so those rows are left out.", warn=True
+            f"The scenario has no {quoted(foreign)}, so those rows are left out.", warn=True
         )
     kept = history.kept(groups, list(groups.keys() - set(foreign)))
     return {str(own[name]): rows for name, rows in kept.items()}
@@ -134,7 +135,7 @@ def moved_outcomes(log: SalesLog, scenario: Scenario) -> tuple[list[PastOutcome]
     """Return the log's outcomes, each moved along its curve to the nearest arm's price."""
     problem, history, past = scenario.problem, log.history, log.past
     outcomes = list(past_outcomes(problem, past))
-    if (moves := log_moves(problem, past, outcomes)).any():
+    if (moves := log_price_gaps(problem, past, outcomes)).any():
         curves = fit_curves(log.sales, allow_rising=scenario.fit.allow_rising, hold_out=False)
         elasticity = np.nan_to_num([c.elasticity for c in curves], nan=USUAL_ELASTICITY)
         errors = np.nan_to_num([c.standard_error for c in curves], nan=MAX_ERROR)
@@ -148,7 +149,7 @@ def moved_outcomes(log: SalesLog, scenario: Scenario) -> tuple[list[PastOutcome]
         doubt = np.bincount(own, moves * errors[own]) / np.maximum(np.bincount(own), 1)
         if far := [log.sales.products[p] for p in np.flatnonzero(doubt > MAX_MOVE_ERROR)]:
             history.warnings.append(
-                f"The history says little of the scenario's prices for {listed(far)}, so what the "
+                f"The history says little of the scenario's prices for {quoted(far)}, so what the "
                 "agent learns from it may be far off."
             )
     if unused := len(past.round) - sum(len(outcome.entries) for outcome in outcomes):
@@ -159,8 +160,8 @@ def moved_outcomes(log: SalesLog, scenario: Scenario) -> tuple[list[PastOutcome]
     return outcomes, closing_warnings(history, SALES_LAYOUT)
 
 
-def log_moves(problem: Problem, past: PastSales, outcomes: list[PastOutcome]) -> Floats:
-    """By entry: the size of the logarithm of its arm's price over its own."""
+def log_price_gaps(problem: Problem, past: PastSales, outcomes: list[PastOutcome]) -> Floats:
+    """How far each past sale's price is from its arm's, as the absolute log of their ratio."""
     entries = [entry for outcome in outcomes for entry in outcome.entries]
     start = problem.items.start.tolist()
     items = [i for outcome in outcomes for i in range(start[outcome.arm], start[outcome.arm + 1])]
