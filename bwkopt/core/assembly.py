@@ -34,6 +34,7 @@ class Resource:
     name: str
     budget: float
     clock: bool = False
+    salvage: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,26 @@ class ChoiceModel:
             customers=customers,
         )
 
+    @classmethod
+    def without_rivals(cls, row: Ints, means: Floats) -> "ChoiceModel":
+        """The model of items that each have the mean demand of their row, in any arm."""
+        rows = len(means)
+        none = np.zeros(rows, dtype=np.int64)
+        return cls(row, np.arange(rows + 1), none > 0, none, means, np.zeros(rows), 1)
+
+    def scaled(self, factors: Floats) -> "ChoiceModel":
+        """The model with a row for each item, whose demand is multiplied by its factor."""
+        item, entry = self.entries(np.arange(len(self.row)))
+        return ChoiceModel(
+            row=np.arange(len(self.row)),
+            start=np.cumsum([0, *np.diff(self.start)[self.row]]),
+            is_exclusive=self.is_exclusive[self.row],
+            market=self.market[entry],
+            potential=self.potential[entry] * factors[item],
+            weight=self.weight[entry],
+            customers=self.customers,
+        )
+
     @cached_property
     def markets(self) -> int:
         """The number of markets."""
@@ -114,11 +134,10 @@ class ChoiceModel:
         return ChoiceTable(potential, constant(self.weight), np.ones(self.markets))
 
     def item_table(self) -> "ChoiceTable":
-        """The model for compiled code, with a row for each item."""
-        entry = self.entries(np.arange(len(self.row)))[1]
-        start = np.cumsum([0, *np.diff(self.start)[self.row]])
-        potential = SparseRows(constant(start), constant(self.market[entry]), self.potential[entry])
-        return ChoiceTable(potential, self.weight[entry], np.ones(self.markets))
+        """The model for compiled code, with a row for each item, whose values may change."""
+        own = self.scaled(np.ones(len(self.row)))
+        potential = SparseRows(constant(own.start), constant(own.market), own.potential)
+        return ChoiceTable(potential, own.weight, np.ones(self.markets))
 
 
 class ChoiceTable(Struct):

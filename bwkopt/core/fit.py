@@ -9,6 +9,7 @@ import numpy as np
 
 from bwkopt.core.arrays import Floats
 from bwkopt.core.choice import MAX_SUBSTITUTION, ChoiceModel
+from bwkopt.core.effects import Effects
 from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Distribution, Truth
 
@@ -39,6 +40,13 @@ class MarketFit(NamedTuple):
     error: float
 
 
+class Replayed(NamedTuple):
+    """What the history that a scenario replays really took, and earned at the scenario's costs."""
+
+    revenue: float
+    reward: float
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A scenario's history and uncertainty. A scenario that was not fitted has an empty one."""
@@ -51,6 +59,7 @@ class Fit:
     is_drawn: bool = False
     """Whether each run draws its own true demand."""
     markets: tuple[MarketFit, ...] = ()
+    replayed: Replayed | None = None
 
     @property
     def is_uncertain(self) -> bool:
@@ -80,7 +89,16 @@ class DemandDraws:
             before, choice = choice.alone[self._item], self._choice(choice, normals)
             factors = choice.alone[self._item] / np.where(before > 0, before, 1.0)
         tables = tuple(map(Distribution.scaled, self._tables, factors.tolist()))
-        return replace(self._truth, distributions=tables, distribution=self._pair, choice=choice)
+        drawn = replace(self._truth, distributions=tables, distribution=self._pair, choice=choice)
+        return replace(drawn, effects=self._effects(normals))
+
+    def _effects(self, normals: Floats) -> Effects | None:
+        """In a replay, the demand at the price that was charged is known, so no draw moves it."""
+        effects, schedule = self._truth.effects, self._problem.schedule
+        if not (effects and schedule) or schedule.charged is None:
+            return effects
+        moved = np.log(self._factors(normals))[self._problem.items.offer[schedule.charged]]
+        return replace(effects, lift=effects.lift - moved)
 
     def choices(self, draws: Floats) -> Iterator[Truth]:
         """Under substitution, a truth for each row of normals that is right in its means alone."""

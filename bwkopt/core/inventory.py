@@ -182,12 +182,12 @@ class Inventory(Struct):
 
 
 def new_inventory(problem: Problem, on_stockout: Stockout | None = None) -> Inventory:
-    """The full budgets, under the problem's own stock-out rule or under the one given."""
+    """The first round's stock, under the problem's own stock-out rule or under the one given."""
     rule = on_stockout or problem.on_stockout
     least, max_required = _requirements(problem, rule)
     return Inventory(
         arms=arm_table(problem),
-        remaining=problem.budgets.copy(),
+        remaining=np.maximum(problem.budgets - problem.to_come(1), 0.0),
         open=np.ones(len(problem.columns), dtype=bool),
         min_required=least,
         max_required=max_required.copy(),

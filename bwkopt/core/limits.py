@@ -7,6 +7,8 @@ FILE_BYTES = 512 * 2**20
 ARMS = 200_000
 CHOICE_ARMS = 5_000
 """Where customers choose, more arms than this are described if they can be."""
+CALENDAR_ARMS = 300
+"""The same with a calendar."""
 RESOURCES = 1_000
 PRODUCTS = 10_000
 OPTIONS = 500_000
@@ -16,6 +18,11 @@ SHARED_RESOURCES = 1_000
 SEGMENTS = 20_000
 ARM_RESOURCE_PAIRS = 20_000_000
 ROUNDS = 10**11
+SCHEDULED_ROUNDS = 10_000_000
+"""The rounds of a scenario with deliveries, salvage values or batches."""
+CALENDAR_ROWS = 1_000_000
+CALENDAR_CELLS = 40_000_000
+"""Such a scenario's rounds × features, × products, or × resources."""
 ARM_ITEMS = 5_000_000
 """The items of all arms, together."""
 RATES = 20_000_000

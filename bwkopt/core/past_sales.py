@@ -83,8 +83,9 @@ class ArmCovers:
         self._display = np.ones(len(problem.columns))
         np.minimum.at(self._display, items.arm, units / np.maximum(most[items.offer], 1e-300))
         by_display = np.argsort(self._display[items.arm], kind="stable")
-        self._fullest = np.zeros(len(offers.price), np.int64)
-        self._fullest[items.offer[by_display]] = by_display
+        self.fullest = np.zeros(len(offers.price), np.int64)
+        """By offer: its item with the most units."""
+        self.fullest[items.offer[by_display]] = by_display
         self._found: dict[tuple[int, ...], list[list[int]]] = {}
 
     def nearest_offers(self, product: Ints, price: Floats) -> Ints:
@@ -105,7 +106,7 @@ class ArmCovers:
         Described options make one arm, whether or not they would fit the shelf.
         """
         if self._problem.description:
-            return [sorted(self._fullest[list(offers)].tolist())]
+            return [sorted(self.fullest[list(offers)].tolist())]
         if offers not in self._found:
             self._found[offers] = [[arm] for arm in self._cover(offers)]
         return self._found[offers]

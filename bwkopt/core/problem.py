@@ -9,7 +9,7 @@ The *columns* are the arms where those are listed. Where they are described, the
 options, each with one item, and an arm's outcome is the sum of its options'.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 
 from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.description import Description
+from bwkopt.core.schedule import Deliveries, Schedule
 from bwkopt.core.sparse import largest_by_column
 from bwkopt.errors import InputError
 
@@ -108,7 +109,12 @@ class Problem:
         A DataFrame of the options of described arms: `name`, `product`, `price`, `units`, `space`,
         and the `margin` on a unit sold. It has no rows where the arms are listed.
     budgets
-        An array in the order of `resources`.
+        An array in the order of `resources`. It includes the deliveries.
+    calendar
+        A DataFrame of each round's features, indexed by the round. It is None without a calendar,
+        and where `calendar_known` is false.
+    deliveries
+        A DataFrame of the `round`, `resource` and `amount` of each delivery.
     horizon
         The number of rounds, or None.
     reward_range, use_range
@@ -160,6 +166,8 @@ class Problem:
     """Where the listed arms were enumerated from options: the same problem, described."""
     customers: int | None = None
     """The customers in a round, where that is known. Each buys one unit at most."""
+    schedule: Schedule | None = None
+    """None where every round is like the others, and all the stock is there from the start."""
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -185,6 +193,63 @@ class Problem:
         }
         return pd.DataFrame(
             {"name": names, **columns, "space": space, "margin": self.offers.margin[offer]}
+        )
+
+    @property
+    def calendar(self) -> "pd.DataFrame | None":
+        """Each round's features, if they are known in advance."""
+        import pandas as pd
+
+        own = self.schedule and self.schedule.calendar
+        if not own or not own.is_known:
+            return None
+        return pd.DataFrame(own.columns, pd.RangeIndex(1, len(own) + 1, name="round"))
+
+    @property
+    def deliveries(self) -> "pd.DataFrame":
+        """The deliveries, a row each."""
+        import pandas as pd
+
+        none = Deliveries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        rounds, resources, amounts = self.schedule.deliveries if self.schedule else none
+        names = [self.resources[i] for i in resources]
+        return pd.DataFrame({"round": rounds, "resource": names, "amount": amounts})
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether its rounds have features."""
+        return bool(self.schedule and self.schedule.calendar)
+
+    def require_schedule(self) -> Schedule:
+        """The schedule, which it must have."""
+        if self.schedule is None:
+            raise TypeError("the problem has no schedule")
+        return self.schedule
+
+    def to_come(self, after: int) -> Floats:
+        """By resource: what is delivered after this round, and within the horizon."""
+        if self.schedule is None:
+            return np.zeros(len(self.resources))
+        return self.schedule.deliveries.between(after, self.horizon or 0, len(self.resources))
+
+    @cached_property
+    def salvage(self) -> Floats:
+        """By resource: what a unit that is left at the end is worth."""
+        return self.schedule.salvage if self.schedule else np.zeros(len(self.resources))
+
+    @cached_property
+    def net_of_salvage(self) -> "Problem":
+        """The problem as policies play it: each use is charged the salvage value that it gives up.
+
+        A run then earns the budgets' whole salvage value less, whatever is decided.
+        """
+        if not self.salvage.any():
+            return self
+        given_up = (self.sparse_bills @ self.salvage)[self.offers.bill]
+        return replace(
+            self,
+            fixed_reward=self.fixed_reward - self.sparse_fixed_use @ self.salvage,
+            offers=replace(self.offers, margin=self.offers.margin - given_up),
         )
 
     def require_description(self) -> Description:

@@ -1,7 +1,7 @@
 """The true demand. Only the simulator, `plan`, `check` and oracles see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bwkopt.core import counts
 from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.choice import ChoiceModel
+from bwkopt.core.effects import Effects
 from bwkopt.core.problem import Arrivals, Problem
 
 
@@ -64,6 +65,8 @@ class Truth:
     """That of the normal scores of a round's streams."""
     by_option: "Truth | None" = None
     """Under `choice`, the truth of `Problem.by_option`. It serves estimates, and is not drawn."""
+    effects: Effects | None = None
+    """Where the problem has a schedule. The distributions are then those at a factor of 1."""
 
     @cached_property
     def mean_quantities(self) -> Floats:
@@ -89,6 +92,35 @@ class Truth:
         if self.choice is None:
             raise TypeError("the products do not substitute")
         return self.choice
+
+    def require_effects(self) -> Effects:
+        """The effects, which it must have."""
+        if self.effects is None:
+            raise TypeError("the problem has no schedule")
+        return self.effects
+
+    @cached_property
+    def at_peak(self) -> "Truth":
+        """The truth whose tables are those of each item's busiest round, and which has a `choice`.
+
+        Any other round's demand is thinned from them, as that beside rivals is.
+        """
+        most = np.maximum(self.require_effects().extremes[1], 1e-9)
+        keys = list(zip(self.distribution.tolist(), most.tolist(), strict=True))
+        place = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        own = self.distributions
+        means = [table.mean() for table in own]
+        return replace(
+            self,
+            distributions=tuple(own[k] if f == 1 else own[k].scaled(f) for k, f in place),
+            distribution=np.array([place[key] for key in keys], dtype=np.int64),
+            choice=self.choice or ChoiceModel.without_rivals(self.distribution, np.array(means)),
+        )
+
+    @cached_property
+    def table_means(self) -> Floats:
+        """By item: the mean of its distribution."""
+        return np.array([table.mean() for table in self.distributions])[self.distribution]
 
     def sales_in(self, items: Ints, arm: Ints) -> Floats:
         """The mean sales of some items, each beside the others that have the same `arm`."""

@@ -51,7 +51,8 @@ def load(
     overrides : mapping, optional
         Fields to set, as in `{"resources.stock.budget": 5000}`. None removes a field.
     scale : float, default 1
-        Multiplies the horizon and all budgets, after the overrides.
+        Multiplies the horizon, the budgets and the deliveries, after the overrides. Each row of a
+        calendar, and each batch, then lasts that many times as long.
 
     Returns
     -------

@@ -17,7 +17,7 @@ from bwkopt.loading.error_list import Place
 from bwkopt.loading.fields import Amount, Name, Positive, Probability
 from bwkopt.loading.items import ItemBuilder
 from bwkopt.loading.products import PriceOption, PriceRow, ProductRow, Selling
-from bwkopt.loading.schema import ResourceRow
+from bwkopt.loading.scheduling import StockRow
 
 ChoiceSet = list[PriceOption | None]
 """A product's options, and None if it may be left off."""
@@ -59,7 +59,7 @@ class Assortment(Selling):
 
     demand: Family = "poisson"
     """The distribution of a round's demand. `certain` is known in advance."""
-    resources: list[ResourceRow] = []
+    resources: list[StockRow] = []
     """The resources that products' `uses` draw on."""
     offers: list[PriceRow] = []
     """Each product's price options, with the demand at each."""
@@ -173,7 +173,7 @@ class AssortmentBuilder(ItemBuilder):
         options = [option for choices in choice_sets for option in choices if option]
         obstacle = self.obstacle()
         choices = Choices(
-            sizes, resources + bool(scenario.horizon), least, most, scenario.has_choice
+            sizes, resources + bool(scenario.horizon), least, most, scenario.most_listed
         )
         if is_described(scenario.describe_arms, choices, obstacle):
             counts = Counter(option.product.name for option in options)

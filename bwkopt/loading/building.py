@@ -18,7 +18,10 @@ from bwkopt.core.scenario import Scenario, Source
 from bwkopt.errors import BwkoptWarning, InputError, shown
 from bwkopt.loading.describing import check_fill
 from bwkopt.loading.error_list import MAX_ERRORS, ErrorList, Origin, Place
-from bwkopt.loading.fields import FieldGroup, shapes
+from bwkopt.loading.fields import FieldGroup, has_any_columns, shapes
+from bwkopt.loading.products import Selling
+from bwkopt.loading.schedules import scheduled_fields, with_deliveries, with_schedule
+from bwkopt.loading.scheduling import stretch_schedule
 from bwkopt.loading.schema import Document, HistoryRecord, ScenarioParts
 from bwkopt.loading.validation import kind_of, validate
 
@@ -36,19 +39,31 @@ def build(document: dict[str, Any], origin: Origin, scale: float = 1.0) -> Scena
     plain = scenario.model_dump(exclude_unset=True, exclude_none=True)
     if scale != 1:
         _scale(kind, plain, float(scale))
-        scaled = Origin(f"{origin.file} at scale {scale:g}", origin.rows, origin.problems)
+        stretch_schedule(plain, float(scale))
+        rows = {table: places for table, places in origin.rows.items() if table != "calendar"}
+        scaled = Origin(f"{origin.file} at scale {scale:g}", rows, origin.problems)
         return build(plain, scaled)
     try:
         parts = scenario.parts(errors)
         _check_parts(scenario, parts, errors)
-        if not errors.any():
+        built = None if errors.any() else _scheduled(scenario, parts, plain, errors)
+        if built and not errors.any():
             for warning in errors.warnings[:MAX_ERRORS]:
                 warnings.warn(warning, BwkoptWarning, stacklevel=3)
-            return _assembled(scenario, parts, plain)
+            return built
     except InputError as error:  # A size limit's message does not name the file.
         for problem in error.problems:
             errors.add((), problem)
     raise errors.exception()
+
+
+def _scheduled(
+    scenario: Document, parts: ScenarioParts, document: dict[str, Any], errors: ErrorList
+) -> Scenario:
+    if not (isinstance(scenario, Selling) and scheduled_fields(scenario, parts.resources)):
+        return _assembled(scenario, parts, document)
+    parts = replace(parts, resources=with_deliveries(scenario, parts.resources))
+    return with_schedule(_assembled(scenario, parts, document), scenario, parts.resources, errors)
 
 
 def _assembled(scenario: Document, parts: ScenarioParts, document: dict[str, Any]) -> Scenario:
@@ -103,7 +118,7 @@ def _scale(record: type[FieldGroup], data: dict[str, Any], scale: float) -> None
             # Without the rounding, 100 × 0.57 would fall short of 57 whole units.
             scaled = float(f"{value * scale:.15g}")
             data[key] = max(math.floor(scaled + 0.5), 1) if shape.item is int else scaled
-        elif shape.record and shape.is_table:
+        elif shape.record and shape.is_table and not has_any_columns(shape.record):
             for row in value:
                 _scale(shape.record, row, scale)
 

@@ -37,15 +37,15 @@ class Choices(NamedTuple):
     """Their number, with time."""
     least: float = 0.0
     most: float = math.inf
-    has_choice: bool = False
+    most_listed: int = limits.ARMS
 
 
 def is_described(asked: bool | None, choices: Choices, obstacle: str | None) -> bool:
     """Whether the arms are described. `obstacle` is the reason, if any, why they cannot be."""
     if asked and obstacle:
         raise InputError(f"describe_arms: the arms cannot be described {obstacle}.")
-    is_free = choices.has_choice and asked is None and not obstacle
-    if not asked and _can_list(choices, limits.CHOICE_ARMS if is_free else limits.ARMS):
+    is_free = asked is None and not obstacle
+    if not asked and _can_list(choices, choices.most_listed if is_free else limits.ARMS):
         return False
     if asked is False or obstacle:
         cause = f"cannot be described {obstacle}" if obstacle else "describe_arms is false"

@@ -84,6 +84,11 @@ class Shape:
         return self.container is list and self.record is not None
 
 
+def has_any_columns(record: type[FieldGroup]) -> bool:
+    """Whether the user names the columns of a table with these rows, as of a calendar."""
+    return record.model_config.get("extra") == "allow"
+
+
 def _bare(annotation: Any) -> Any:
     """The annotation without its constraints and its `| None`."""
     while get_origin(annotation) in (Annotated, Union, UnionType):

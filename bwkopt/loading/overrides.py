@@ -3,12 +3,23 @@
 from collections.abc import Iterable
 from typing import Any
 
+from bwkopt.core.calendar import flat_context
 from bwkopt.errors import InputError, shown, suggest
 from bwkopt.literals import parse_literal
 from bwkopt.loading.error_list import UNREAD
-from bwkopt.loading.fields import FieldGroup, Shape, shapes
+from bwkopt.loading.fields import FieldGroup, Shape, has_any_columns, shapes
 
-_ROW_NAMES = ("name", "arm", "product", "segment", "ad", "histogram", "price")
+_ROW_NAMES = (
+    "name",
+    "arm",
+    "feature",
+    "resource",
+    "product",
+    "segment",
+    "ad",
+    "histogram",
+    "price",
+)
 """The fields that pick out rows: `offers.low.panel` is the product `panel` of the arm `low`."""
 
 
@@ -28,6 +39,18 @@ def parse_overrides(settings: Iterable[str] | None) -> dict[str, Any]:
 
 def override(record: type[FieldGroup], data: dict[str, Any], path: str, value: Any) -> None:
     """Set the field at the dotted `path`, or remove it if `value` is None."""
+    if has_any_columns(record):
+        cells = flat_context(data)
+        if path not in cells:
+            raise InputError(f"{shown(path)} is not a column here. {suggest(path, cells)}")
+        data.clear()
+        data.update(cells)
+        _assign(data, path, value)
+    else:
+        _override_field(record, data, path, value)
+
+
+def _override_field(record: type[FieldGroup], data: dict[str, Any], path: str, value: Any) -> None:
     key, dot, rest = path.partition(".")
     if (shape := shapes(record).get(key)) is None:
         raise InputError(f"{shown(key)} is not a key here. {suggest(key, shapes(record))}")

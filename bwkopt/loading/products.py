@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
 
+from bwkopt.core import limits
 from bwkopt.loading.customers import Shopping
 from bwkopt.loading.describing import Describable
 from bwkopt.loading.distributions import (
@@ -26,6 +27,7 @@ from bwkopt.loading.fields import (
     Number,
     Positive,
 )
+from bwkopt.loading.scheduling import Scheduling
 from bwkopt.loading.schema import Document, Uses, label
 
 ProductName = Annotated[Name, NameIn("products")]
@@ -145,7 +147,7 @@ class PriceRow(FieldGroup):
     """For `empirical` demand: the rows in `histograms` that hold the demand at this price."""
 
 
-class Selling(Shopping, Describable, Document):
+class Selling(Scheduling, Shopping, Describable, Document):
     """The fields of the kinds that sell products at prices."""
 
     demand: Family = "bernoulli"
@@ -162,6 +164,13 @@ class Selling(Shopping, Describable, Document):
     """The values of `empirical` distributions."""
     round_length: Literal["day", "week", "month"] | None = None
     """How long a round lasts. A live agent's history, or a log, is added up to such rounds."""
+
+    @property
+    def most_listed(self) -> int:
+        """The most arms that are listed by default, where they can be described."""
+        if self.replay or self.calendar:
+            return 0 if self.replay else limits.CALENDAR_ARMS
+        return limits.CHOICE_ARMS if self.has_choice else limits.ARMS
 
 
 @dataclass(frozen=True, eq=False)

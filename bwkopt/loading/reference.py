@@ -32,11 +32,15 @@ _LIMITS = {
     "Listed arms × resources": limits.ARM_RESOURCE_PAIRS,
     "Listed arms × products": limits.ARM_ITEMS,
     "Products of [described arms](described-arms.md)": limits.PRODUCTS,
-    "Their options, once for each period between expiries": limits.OPTIONS,
+    "Their options, once for each period between expiries or deliveries": limits.OPTIONS,
     "Their resources beyond one for each product": limits.SHARED_RESOURCES,
     "Segments": limits.SEGMENTS,
     "Periods × segments": limits.RATES,
     "Rounds": limits.ROUNDS,
+    "Rounds with deliveries, salvage values or batches": limits.SCHEDULED_ROUNDS,
+    "Rows of a [calendar](calendar.md)": limits.CALENDAR_ROWS,
+    "Such rounds × features, × products or × resources": limits.CALENDAR_CELLS,
+    "Arms that are listed by default with a calendar": limits.CALENDAR_ARMS,
     "Values in all distributions together": limits.DISTRIBUTION_VALUES,
 }
 
@@ -96,7 +100,7 @@ def _holds(shape: Shape) -> str:
         return f"a name in `{shape.names_in}`"
     if shape.container:
         return "texts" if shape.item is str else "numbers"
-    return _WORDS[shape.item] + ", scaled" * shape.scaled
+    return _WORDS.get(shape.item, "whole number or text") + ", scaled" * shape.scaled
 
 
 def _default(field: FieldInfo) -> str:

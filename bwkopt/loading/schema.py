@@ -1,6 +1,6 @@
 """What all scenario kinds share: the common fields, and the parts that a kind compiles to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal
 
@@ -78,6 +78,10 @@ class ResourceRow(FieldGroup):
     unit: str = ""
     """What the budget is counted in."""
 
+    def resource(self) -> Resource:
+        """The row as a resource for `assemble`."""
+        return Resource(self.name, self.budget)
+
 
 class Document(FieldGroup):
     """The fields of every kind.
@@ -116,12 +120,12 @@ class Document(FieldGroup):
         raise NotImplementedError
 
 
-def budgets_of(rows: list[ResourceRow]) -> list[Resource]:
+def budgets_of(rows: Sequence[ResourceRow]) -> list[Resource]:
     """Return the rows as resources for `assemble`."""
-    return [Resource(row.name, row.budget) for row in rows]
+    return [row.resource() for row in rows]
 
 
-def units_of(rows: list[ResourceRow]) -> dict[str, str]:
+def units_of(rows: Sequence[ResourceRow]) -> dict[str, str]:
     """Return each resource's unit, by name."""
     return {row.name: row.unit for row in rows}
 

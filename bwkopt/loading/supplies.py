@@ -1,7 +1,9 @@
 """A product's own stock, which price lists and shelves declare in the product's row."""
 
 from collections.abc import Sequence
-from typing import Annotated, TypeVar
+from typing import Annotated, Self, TypeVar
+
+from pydantic import model_validator
 
 from bwkopt.core.assembly import Resource
 from bwkopt.loading.fields import SCALED, Amount
@@ -15,6 +17,16 @@ class SuppliedRow(ProductRow):
     """The units that there are for the whole run: a resource with the product's name."""
     unit: str = ""
     """What the supply is counted in."""
+    salvage: Amount = 0
+    """What a unit of the supply that is left at the end is worth."""
+
+    @model_validator(mode="after")
+    def _require_supply(self) -> Self:
+        if self.salvage and self.supply is None:
+            raise ValueError(
+                "has a `salvage` but no `supply`. Give it one, or move it to a resource."
+            )
+        return self
 
 
 Row = TypeVar("Row", bound=SuppliedRow)
@@ -30,7 +42,11 @@ def using_supplies(rows: Sequence[Row]) -> list[Row]:
 
 def supplies_of(rows: Sequence[SuppliedRow]) -> list[Resource]:
     """A resource for each product that has a supply."""
-    return [Resource(row.name, row.supply) for row in rows if row.supply is not None]
+    return [
+        Resource(row.name, row.supply, salvage=row.salvage)
+        for row in rows
+        if row.supply is not None
+    ]
 
 
 def supply_units(rows: Sequence[SuppliedRow]) -> dict[str, str]:

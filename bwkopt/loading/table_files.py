@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from bwkopt.errors import InputError, shown, suggest
+from bwkopt.loading.calendars import calendar_rows
 from bwkopt.loading.error_list import UNREAD, Origin
-from bwkopt.loading.fields import FieldGroup, Shape, shapes
+from bwkopt.loading.fields import FieldGroup, Shape, has_any_columns, shapes
 from bwkopt.tables import InputColumn, InputTable, TableSettings, header_key, read_table
 
 SETTINGS = [field.name for field in fields(TableSettings) if field.name != "flags"]
@@ -31,7 +32,10 @@ def read_tables(
             try:
                 file, settings = _file_and_settings(source, f"{origin.file}, {key}")
                 table = read_table(_located(folder, file), settings, shapes(shape.record))
-                document[key] = _rows(table, shape.record, origin.problems)
+                if has_any_columns(shape.record):
+                    document[key] = calendar_rows(table, origin.problems)
+                else:
+                    document[key] = _rows(table, shape.record, origin.problems)
             except InputError as error:
                 origin.problems += error.problems
                 document[key] = UNREAD

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from bwkopt.errors import InputError, shown, suggest
 from bwkopt.loading.error_list import UNREAD, ErrorList, Place
-from bwkopt.loading.fields import FieldGroup, shapes
+from bwkopt.loading.fields import FieldGroup, has_any_columns, shapes
 from bwkopt.loading.kinds import KINDS
 from bwkopt.loading.schema import FORMAT, Document
 from bwkopt.tables import header_key
@@ -103,7 +103,9 @@ def _check_names(
     names: dict[str, dict[str, int]] = {}
     for table, shape in shapes(kind).items():
         rows = document.get(table, [])
-        if not shape.is_table or not isinstance(rows, list):
+        if not (shape.record and shape.is_table and isinstance(rows, list)):
+            continue
+        if has_any_columns(shape.record):
             continue
         key = "histogram" if table == "histograms" else "name"
         cells = [row.get(key) if isinstance(row, dict) else None for row in rows]

@@ -18,7 +18,8 @@ from bwkopt.loading.fields import Name, NameIn, Positive
 from bwkopt.loading.items import ItemBuilder
 from bwkopt.loading.price_lists import by_product, full_lists, partial_lists
 from bwkopt.loading.products import PriceOption, PriceRow, Selling
-from bwkopt.loading.schema import ResourceRow, ScenarioParts, budgets_of, units_of
+from bwkopt.loading.scheduling import StockRow
+from bwkopt.loading.schema import ScenarioParts, budgets_of, units_of
 from bwkopt.loading.segments import Segmented, SegmentName
 from bwkopt.loading.supplies import SuppliedRow, supplies_of, supply_units, using_supplies
 
@@ -54,7 +55,7 @@ class Pricing(Segmented, Selling):
         kappa_condition="demand falls with the price at least as fast as least_density says",
     )
 
-    resources: list[ResourceRow] = []
+    resources: list[StockRow] = []
     """The stocks, seats, rooms or materials."""
     products: list[PricedRow]
     """What is sold."""
@@ -120,7 +121,7 @@ class Pricing(Segmented, Selling):
             for choices in choice_sets
         ]
         choices = Choices(
-            sizes, len(self._stocks()) + bool(self.horizon), has_choice=self.has_choice
+            sizes, len(self._stocks()) + bool(self.horizon), most_listed=self.most_listed
         )
         return is_described(self.describe_arms, choices, obstacle)
 
