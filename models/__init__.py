@@ -26,6 +26,17 @@ m, option o has the potential u and the weight w, and sells u / (1 + Σ w) of th
 
 s is sales, r a unit's margin, a its bill of materials, and y the rounds with no purchase.
 
+Where rounds differ, `pyomo_schedule` and `cvxpy_schedule` declare (3) and (19) by blocks. Block b
+has n_b like rounds of period p, at whose start A_p(i) arrives and at whose end L_p(i) is left:
+
+    scheduled        max Σ μʳ_bk ξ_bk + Σ s_i L_last(i)
+                     Σ_b∈p Σ_k μᶜ_bk(i) ξ_bk + L_p(i) − L_p−1(i) ≤ A_p(i),   Σ_k ξ_bk ≤ n_b
+    scheduled_dual   min Σ A_p(i) ζ_p(i) + Σ n_b v_b
+                     Σ μᶜ_bk(i) ζ_p(i) + v_b ≥ μʳ_bk,   ζ_p(i) ≥ ζ_p+1(i),   ζ_last(i) ≥ s_i
+
+s is the salvage value. Over options, each product has its own row of rounds, and each block the
+option LP's rows of space.
+
 Both languages use the same names:
 
     pulls ξ    shadow_price ζ    reward μʳ, r̄    use μᶜ, c̄    budget b

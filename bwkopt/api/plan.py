@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bwkopt.core.scenario import Scenario
-from bwkopt.errors import BwkoptWarning
+from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.planning.solving import solve_plan
 
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class Plan(PlanRecord):
     """The best mix of arms under known demand, in natural units over the whole horizon.
 
-    Each table but `offers` and `diversions` has a `name` column and is indexed by it. `print(plan)`
-    shows the main rows.
+    Each table but `offers`, `diversions`, `schedule` and `stock` has a `name` column and is indexed
+    by it. `print(plan)` shows the main rows.
 
     Attributes
     ----------
@@ -26,7 +26,8 @@ class Plan(PlanRecord):
         What the mix earns.
     upper_bound : float
         A proven bound on LP (3) over all arms. It is `value` where the LP was solved exactly, as it
-        always is for listed arms. No policy can expect more, but for what stock-outs cut off.
+        always is for listed arms in steady rounds. No policy can expect more, but for what
+        stock-outs cut off.
     arms : DataFrame
         `pulls`, `basic`, `reduced_cost`, the mean `reward` of a pull, and its `prices` and `units`
         by product. Of described arms it holds those of the mix, each with its `last_round`.
@@ -38,6 +39,12 @@ class Plan(PlanRecord):
     diversions : DataFrame
         Where products substitute: if a `product` is dropped from the plan's arms, the `share` of
         its buyers who go `to` each of its main rivals, and the share that is `lost`.
+    schedule : DataFrame
+        Where rounds differ: each `round`'s offers by `product`, `price` and `units`, with the
+        `share` of such rounds that they have, and the `sales` that this is expected to bring.
+    stock : DataFrame
+        Likewise for each `round` and `resource`: what is `delivered`, `used` and `left`, and its
+        `shadow_price`. That in `resources` is the first round's, and has no range.
     space_price : float or None
         What one more unit of `capacity` adds over the horizon, by the option LP.
     resources : DataFrame
@@ -54,7 +61,7 @@ class Plan(PlanRecord):
     degenerate : bool
         Whether other shadow prices may fit the optimum too.
     unique : bool
-        False if another mix earns as much or, for described arms, if one may.
+        False if another mix earns as much or, for described arms or unlike rounds, if one may.
     scenario : Scenario
         What was planned.
 
@@ -78,10 +85,20 @@ class Plan(PlanRecord):
         return plan_plots.mix(self)
 
     def plot_budgets(self) -> "Figure":
-        """The plan's value against each budget, with the others held."""
-        from bwkopt.reports import plan_plots
+        """The plan's value against each budget; or, where rounds differ, its stock over time."""
+        from bwkopt.reports import plan_plots, schedule_plots
 
+        if len(self.stock):
+            return schedule_plots.stock(self)
         return plan_plots.budgets(self, plan_plots.curves_of(self))
+
+    def plot_schedule(self) -> "Figure":
+        """Each product's price by round, where rounds differ."""
+        from bwkopt.reports import schedule_plots
+
+        if not self.scenario.problem.schedule:
+            raise InputError("the scenario's rounds are all alike, so it has no schedule to plot.")
+        return schedule_plots.prices(self)
 
     def __str__(self) -> str:
         from bwkopt.reports.plan_wording import as_text

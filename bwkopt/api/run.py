@@ -58,7 +58,8 @@ class Study(StudyRecord):
     curves : DataFrame
         The reward and the regret up to each checkpoint's round.
     resource_curves : DataFrame
-        What is `unused` of each resource at each checkpoint, and the policy's shadow_price.
+        What is `unused` of each resource at each checkpoint, and the policy's shadow_price. Where
+        rounds differ, it also has the `planned_unused` and the `true_price`.
 
     Examples
     --------

@@ -19,7 +19,7 @@ from bwkopt.backtesting.logs import AuctionLog, BanditLog, OutcomeLookup
 from bwkopt.backtesting.reading import read_log
 from bwkopt.core import limits
 from bwkopt.core.arrays import Ints
-from bwkopt.core.problem import NEEDS_LISTED_ARMS
+from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.formatting import number, plain_data
@@ -155,6 +155,11 @@ def backtest(
         raise InputError(
             f"backtest: {NEEDS_LISTED_ARMS}. A log would hardly ever hold the very arm that a "
             "policy chooses. Calibrate a scenario from the log, and run the policies on that."
+        )
+    if index.problem.schedule:
+        raise InputError(
+            f"backtest: {NEEDS_STEADY_ROUNDS}. Make a replay with `bwkopt calibrate pricing "
+            "--replay`, and run the policies on that."
         )
     if index.segments:
         raise InputError(

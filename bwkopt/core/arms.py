@@ -95,6 +95,8 @@ class Outcome(Struct):
     """Each item's quantity. For a bid or a custom arm it is a payment or a reward, say."""
     limit: Floats
     """The most that each item could have sold. Sales that reach it are censored."""
+    exposure: Floats
+    """The rounds that each item's sales count as. It is 1, unless a model's level has drifted."""
     options: Ints
     is_described: Final[bool]
     size: int = 0
@@ -156,7 +158,8 @@ def new_outcome(problem: Problem) -> Outcome:
     options = np.zeros(len(problem.products) if problem.description else 0, dtype=np.int64)
     sales, limit = np.zeros((2, max(len(options), np.diff(problem.items.start).max())))
     use = np.zeros(len(problem.resources))
-    return Outcome(arm_table(problem), use, sales, limit, options, bool(problem.description))
+    by_place = sales, limit, np.ones(len(sales))
+    return Outcome(arm_table(problem), use, *by_place, options, bool(problem.description))
 
 
 def set_arm(outcome: Outcome, columns: Sequence[int]) -> None:

@@ -65,7 +65,7 @@ class Feature(NamedTuple):
         if not self.words:
             return (values - self.centre) / self.scale
         place = {word: float(code) for code, word in enumerate(self.words)}
-        return np.array([place[word] for word in values.tolist()])
+        return np.array([place.get(word, UNKNOWN_WORD) for word in values.tolist()])
 
 
 @dataclass(frozen=True, eq=False)

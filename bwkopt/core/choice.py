@@ -128,6 +128,12 @@ class ChoiceModel:
         np.maximum.at(most, cell, self.weight[entry])
         return np.bincount(cells % self.markets, most, self.markets).astype(float)
 
+    def least_demand(self, product: Ints) -> Floats:
+        """By item: a bound from below on its mean demand in any such arm."""
+        item, entry = self.entries(np.arange(len(product)))
+        totals = 1 + self.most_weight(product)[self.market[entry]]
+        return np.bincount(item, self.potential[entry] / totals, len(product)).astype(float)
+
     def table(self) -> "ChoiceTable":
         """The model for compiled code, with a row for each of `row`'s values."""
         potential = SparseRows(*map(constant, (self.start, self.market, self.potential)))

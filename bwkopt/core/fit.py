@@ -103,7 +103,10 @@ class DemandDraws:
     def choices(self, draws: Floats) -> Iterator[Truth]:
         """Under substitution, a truth for each row of normals that is right in its means alone."""
         choice = self._truth.require_choice()
-        return (replace(self._truth, choice=self._choice(choice, normals)) for normals in draws)
+        return (
+            replace(self._truth, choice=self._choice(choice, own), effects=self._effects(own))
+            for own in draws
+        )
 
     def _choice(self, choice: ChoiceModel, normals: Floats) -> ChoiceModel:
         """An offer's errors move its own demand. That of substitution is common to all markets."""

@@ -31,6 +31,8 @@ class PastOutcome(NamedTuple):
     sales: list[float]
     entries: list[int]
     """By item of the arm: its number, its quantity, and its place in the `PastSales`."""
+    like: int = 0
+    """A round of the calendar that has its features, if one is known."""
 
 
 def past_outcomes(problem: Problem, past: PastSales) -> Iterator[PastOutcome]:

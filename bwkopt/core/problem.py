@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 TIME = "time"
 NEEDS_LISTED_ARMS = "it needs listed arms, and this scenario's are described"
+NEEDS_STEADY_ROUNDS = (
+    "it needs rounds that are all alike, and this scenario has a calendar, deliveries, a salvage "
+    "value or batches"
+)
 
 Stockout = Literal["stop", "continue", "reserve"]
 """What happens when a round would pass a budget. `core/inventory.py` has the rules."""

@@ -23,6 +23,13 @@ class SparseRows(Struct):
         for j in self.entries(row):
             total[self.column[j]] += self.value[j] * factor
 
+    def dot(self, row: int, vector: Floats) -> float:
+        """The product of a row and a dense vector."""
+        total = 0.0
+        for j in self.entries(row):
+            total += self.value[j] * vector[self.column[j]]
+        return total
+
 
 def sparse_rows(matrix: csr_array) -> SparseRows:
     """The matrix's entries other than zero, which never change."""

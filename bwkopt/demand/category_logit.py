@@ -29,6 +29,8 @@ NOISE_WEIGHT = 20.0
 """The observations for which the curves' variances are believed."""
 LARGEST_SHOCK = 4.0
 PROJECTIONS = 3
+MANY_PRODUCTS, RATE_SPACING = 50, 4
+"""From so many products, θ is fitted at only one refit in so many, since that takes most time."""
 LEAST_OUTSIDE, SURE_WEIGHT = 0.03, 10.0
 """The least share of a market that does not buy, in the rounds of an offer with this precision."""
 
@@ -52,6 +54,8 @@ class CategoryLogit(Struct):
     facts: OptionFacts
     drawn: OptionDemand
     """It writes the first entry of each option."""
+    rise: Floats
+    """By offer: its attraction in the latest draw, over that at the mode."""
     attraction: Floats
     counted: Floats
     summed: Floats
@@ -73,48 +77,89 @@ class CategoryLogit(Struct):
     shock_variance: float = FIRST_SHOCK
     noise: float = 1.0
     """The share of the options' variance that is their own."""
+    refits: int = 0
 
     def update(self, outcome: Outcome) -> None:
+        exposure = 0.0
         for place in outcome.places():
             self.curves.stats.add_sales(self.log.of_item[outcome.item(place)], outcome, place)
-        self.rounds += len(outcome.places()) / len(self.usual) if outcome.is_past else 1.0
+            exposure += outcome.exposure[place]
+        self.rounds += exposure / (len(self.usual) if outcome.is_past else len(outcome.places()))
 
     def refit(self) -> None:
-        if self.log.rows > 1 and self.curves.variance[0] > 0:
+        has_data = self.log.rows > 1 and self.curves.variance[0] > 0
+        fits_rates = len(self.usual) < MANY_PRODUCTS or self.refits % RATE_SPACING == 0
+        self.refits += 1
+        if has_data:
             self._find_usual_attractions()
+        if has_data and fits_rates:
             for offer in range(len(self.effects)):
                 self.effects[offer, 0] = 0.0  # The curves have since taken up the errors.
             for _ in range(PROJECTIONS):
                 self._fit_offer_effects()
             self._regress()
             self._limit_rates()
+        if fits_rates:
             self.posterior.refit()
+        if has_data:
             self._find_factors()
-        else:
-            self.posterior.refit()
         self.curves.refit()
         self._find_usual_attractions()
 
     def sample(self, means: Floats, exploration: Exploration, rng: np.random.Generator) -> bool:
         """Draw each option's mean sales beside the usual rivals. If True, `drawn` holds more."""
-        curves, layout = self.curves, self.curves.layout
-        curves.draw(exploration, rng)
-        has_rivals = self.posterior.draw(exploration.substitution_scale, rng)
-        for j in range(len(self.usual)):
-            for offer in layout.offers(j):
-                rise = self._rise(layout.option[layout.first_option[offer]])
-                for place in layout.places(offer):
-                    o = layout.option[place]
-                    means[o] = layout.scale[j] * curves.mean_sales(o, rise)
-                    if has_rivals:
-                        self._write_drawn(o, rise)
+        curves, facts, has_rivals = self.curves, self.facts, self.draw(exploration, rng)
+        for o in range(len(means)):
+            rise, scale = self.rise[facts.offer[o]], curves.layout.scale[facts.product[o]]
+            means[o] = scale * curves.mean_sales(o, rise)
+            if has_rivals:
+                self.write_drawn(o, rise, 1.0)
+                is_known = curves.stats.low[o] == curves.stats.high[o]
+                sales = curves.stats.low[o] if is_known else curves.sales[o] * scale
+                response = 0.0 if is_known else curves.response[o]
+                self.drawn.match(o, self.attraction[o] * curves.factor[o], sales, response)
         return has_rivals
+
+    def draw(self, exploration: Exploration, rng: np.random.Generator) -> bool:
+        """Draw `rise` and each θ. True if some product takes sales from others."""
+        layout = self.curves.layout
+        self.curves.draw(exploration, rng)
+        has_rivals = self.posterior.draw(exploration.substitution_scale, rng)
+        for offer in range(len(self.rise)):
+            self.rise[offer] = self._drawn_rise(layout.option[layout.first_option[offer]])
+        return has_rivals
+
+    def write_drawn(self, o: int, rise: float, factor: float) -> None:
+        """Write an option's weight, and its potential times `factor`, into `drawn`."""
+        choice, c = self.drawn.choice, self.facts.category[o]
+        rate, e = (
+            self.posterior.drawn[c] if self.facts.has_rivals[o] else 0.0,
+            choice.potential.start[o],
+        )
+        potential = self.attraction[o] * rise / (1 - rate)
+        choice.potential.value[e] = potential * factor
+        choice.weight[e] = potential * rate / self.reference[c]
+
+    def write_rival_factors(self, outcome: Outcome, factors: Floats) -> None:
+        """Write what each item's rivals in an outcome multiply its demand by, at the mode."""
+        self._clear_cells(outcome.is_past)
+        for place in outcome.places():
+            self._add_rival(self.log.of_item[outcome.item(place)], outcome.is_past)
+        for place in outcome.places():
+            factors[place] = self._rival_factor(self.log.of_item[outcome.item(place)])[0]
 
     def discount(self, keep: float) -> None:
         self.curves.stats.discount(keep)
         self.rounds *= keep
 
-    def _rise(self, option: int) -> float:
+    def clear(self) -> None:
+        """Empty the log and the statistics, and keep the fit."""
+        stats = self.curves.stats
+        for o in range(len(stats.count)):
+            stats.count[o] = stats.total[o] = stats.squares[o] = 0.0
+        self.rounds, self.log.rows, self.log.next_row = 0.0, 0, 0
+
+    def _drawn_rise(self, option: int) -> float:
         """The drawn attraction over the mode's.
 
         The curves' doubt is about demand, which follows a large product's attraction only in part.
@@ -148,21 +193,6 @@ class CategoryLogit(Struct):
                 c, seen = self.facts.category[o], self._usual_crowding(o)
                 most[c] = min(most[c], (1 - LEAST_OUTSIDE) * (1 - mean[c] + mean[c] * seen) / seen)
 
-    def _write_drawn(self, o: int, rise: float) -> None:
-        curves, choice, c = self.curves, self.drawn.choice, self.facts.category[o]
-        rate, e = (
-            self.posterior.drawn[c] if self.facts.has_rivals[o] else 0.0,
-            choice.potential.start[o],
-        )
-        demand, sales = self.attraction[o] * curves.factor[o], curves.sales[o]
-        choice.potential.value[e] = self.attraction[o] * rise / (1 - rate)
-        choice.weight[e] = choice.potential.value[e] * rate / self.reference[c]
-        self.drawn.match(
-            o, demand, sales * curves.layout.scale[self.facts.product[o]], curves.response[o]
-        )
-        if curves.stats.low[o] == curves.stats.high[o]:
-            self.drawn.match(o, demand, curves.stats.low[o], 0.0)
-
     def _find_usual_attractions(self) -> None:
         """Set `attraction`, `usual` and `reference`. Every option counts as a trace of a round."""
         curves, layout, stats, facts = (
@@ -191,25 +221,35 @@ class CategoryLogit(Struct):
             self.reference[c] /= self.rounds + 1
 
     def _begin_row(self, row: int) -> None:
-        """Set each category's A, and clear its sums. A history's missing products are usual."""
-        log, facts, is_past = self.log, self.facts, self.log.is_past[row]
+        """Set each category's A for a row of the log, and clear its sums."""
+        self._clear_cells(self.log.is_past[row])
+        for place in range(self.log.size[row]):
+            self._add_rival(self.log.option[row, place], self.log.is_past[row])
+
+    def _clear_cells(self, is_past: bool) -> None:
+        """The products that a round of a history lacks are taken to be as usual."""
         for c in range(len(self.cells)):
             self.cells[c, 0] = 1.0 if is_past else 0.0
             self.cells[c, 1] = self.cells[c, 2] = self.cells[c, 3] = 0.0
-        for place in range(log.size[row]):
-            o = log.option[row, place]
+
+    def _add_rival(self, o: int, is_past: bool) -> None:
+        facts = self.facts
+        if facts.has_rivals[o]:
             own = self.attraction[o] - (self.usual[facts.product[o]] if is_past else 0.0)
-            if facts.has_rivals[o]:
-                self.cells[facts.category[o], 0] += own / self.reference[facts.category[o]]
+            self.cells[facts.category[o], 0] += own / self.reference[facts.category[o]]
+
+    def _rival_factor(self, o: int) -> tuple[float, float]:
+        """The factor on an option's demand, and the derivative of its logarithm in θ."""
+        if not self.facts.has_rivals[o]:
+            return 1.0, 0.0
+        excess = max(self.cells[self.facts.category[o], 0], 1e-3) - 1
+        factor = 1 / (1 + self.posterior.mean[self.facts.category[o]] * excess)
+        return factor, -excess * factor
 
     def _observe(self, row: int, place: int) -> tuple[float, float, float, float]:
         """A place's weight, its error in the logarithm of demand, its regressor, and its factor."""
         curves, o = self.curves, self.log.option[row, place]
-        c, count, factor, regressor = self.facts.category[o], self.log.count[row, place], 1.0, 0.0
-        if self.facts.has_rivals[o]:
-            excess = max(self.cells[c, 0], 1e-3) - 1
-            factor = 1 / (1 + self.posterior.mean[c] * excess)
-            regressor = -excess * factor
+        count, (factor, regressor) = self.log.count[row, place], self._rival_factor(o)
         if count < 1e-9 or curves.stats.low[o] == curves.stats.high[o]:
             return 0.0, 0.0, regressor, factor
         response, ratio = max(curves.response[o], 1e-9), factor / curves.factor[o]
@@ -324,14 +364,14 @@ class CategoryLogit(Struct):
             self._begin_row(row)
             whole, errors = self.noise * log.rounds[row] / self.shock_variance + 1e-200, 0.0
             for place in range(log.size[row]):
-                weight, error, _, _ = self._observe(row, place)
+                weight, error, _, self.weights[place] = self._observe(row, place)
                 whole, errors = whole + weight, errors + weight * error
             shock = max(min(1 + errors / whole, LARGEST_SHOCK), 1 / LARGEST_SHOCK)
             shocks, rounds = shocks + shock * log.rounds[row], rounds + log.rounds[row]
             for place in range(log.size[row]):
                 o = log.option[row, place]
                 self.counted[o] += log.count[row, place]
-                self.summed[o] += log.count[row, place] * shock * self._observe(row, place)[3]
+                self.summed[o] += log.count[row, place] * shock * self.weights[place]
         for o in range(len(self.counted)):
             if self.counted[o] > 1e-9:
                 curves.factor[o] = self.summed[o] / self.counted[o] * rounds / shocks
@@ -360,6 +400,7 @@ def new_category_logit(
         log=log,
         facts=option_facts(problem, options),
         drawn=drawn,
+        rise=np.ones(len(layout.base)),
         attraction=attraction,
         counted=counted,
         summed=summed,

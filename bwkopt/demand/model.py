@@ -10,7 +10,9 @@ import numpy as np
 from bwkopt import checks
 from bwkopt.core.arms import Outcome, new_outcome, set_arm
 from bwkopt.core.arrays import Floats
+from bwkopt.core.calendar import Context
 from bwkopt.core.problem import Problem
+from bwkopt.demand.calendar_demand import CalendarDemand, new_calendar_demand
 from bwkopt.demand.conjugate import new_conjugate_posteriors
 from bwkopt.demand.protocol import DemandEstimator, Exploration
 from bwkopt.demand.structured import structured_model
@@ -39,7 +41,7 @@ class Observation:
     arm
         The arm's index. For described arms, it is a tuple of the indices of its options.
     reward
-        What was earned.
+        What was earned, less the salvage value of what was used.
     use
         What was used of each resource, as an array.
     sales
@@ -47,6 +49,8 @@ class Observation:
     censored
         For each of them, whether it sold all that was put out or in stock, so that demand may have
         been higher.
+    context
+        The features of its own round, by name.
     """
 
     arm: Any
@@ -54,9 +58,10 @@ class Observation:
     use: Floats
     sales: dict[str, float] = field(default_factory=dict)
     censored: dict[str, bool] = field(default_factory=dict)
+    context: dict[str, float | str] = field(default_factory=dict)
 
 
-def observation_of(problem: Problem, outcome: Outcome) -> Observation:
+def observation_of(problem: Problem, outcome: Outcome, context: Context) -> Observation:
     """A copy of an outcome, with its items by name."""
     sales, censored = {}, {}
     for place in outcome.places():
@@ -67,7 +72,7 @@ def observation_of(problem: Problem, outcome: Outcome) -> Observation:
         could_be_more = limit < 1 or problem.offers.measure[offer] != "binary"
         censored[product] = bool(sales[product] >= limit and could_be_more)
     arm = tuple(outcome.options[: outcome.size].tolist()) if outcome.is_described else outcome.arm
-    return Observation(arm, outcome.reward, outcome.use.copy(), sales, censored)
+    return Observation(arm, outcome.reward, outcome.use.copy(), sales, censored, context)
 
 
 class RefitSchedule(Struct):
@@ -80,6 +85,7 @@ class RefitSchedule(Struct):
     """The observations since the last fit."""
     sweeps: int = 1
     """How many times the next fit is repeated."""
+    is_due: bool = False
 
     def update(self, outcome: Outcome) -> None:
         """Add a pull's sales to the model."""
@@ -93,12 +99,16 @@ class RefitSchedule(Struct):
         """Whether much data came since the last fit, as from a history."""
         return self.unfitted > 1 + 4 * self.growth * self.observations
 
+    def refit_after(self, growth: float) -> None:
+        """Make the next fit due already, if the data have grown by this smaller share."""
+        self.is_due |= self.unfitted > growth * self.observations
+
     def refit_if_due(self) -> None:
         """Refit the model, if enough data came since the last fit."""
-        if self.unfitted > self.growth * self.observations:
+        if self.is_due or self.unfitted > self.growth * self.observations:
             for _ in range(self.sweeps):
                 self.model.refit()
-            self.unfitted, self.sweeps = 0.0, 1
+            self.unfitted, self.sweeps, self.is_due = 0.0, 1, False
 
     def discount(self, keep: float) -> None:
         """Multiply the weight of all the data by `keep`."""
@@ -128,7 +138,8 @@ class DemandModel:
         What the policy's `start` was given.
     prior
         `"structured"` is the model of `auto`: demand curves, an auction's market price, or a fitted
-        pool. `"shared"` is that of `ts-shared`, and `"independent"` that of `ts-update`.
+        pool, with the effects of any features. `"shared"` is that of `ts-shared`, and
+        `"independent"` that of `ts-update`. Those two ignore features.
 
     Examples
     --------
@@ -145,7 +156,10 @@ class DemandModel:
         if prior not in PRIORS:
             raise InputError(f"unknown prior {prior!r}. {suggest(str(prior), PRIORS)}")
         model: DemandEstimator
-        if prior == "structured":
+        if prior == "structured" and problem.has_calendar:
+            entries = problem.require_schedule().require_calendar().vectors.shape[1]
+            model = new_calendar_demand(problem, *np.zeros((2, entries)))
+        elif prior == "structured":
             model = structured_model(problem)()
         else:
             model = new_conjugate_posteriors(problem, shared=prior == "shared")
@@ -183,15 +197,21 @@ class DemandModel:
                 raise InputError(f"the outcome lacks the sales of {product!r}.")
             own.sales[place] = sales
             own.limit[place] = sales if outcome.censored.get(product) else own.arms.units[item]
+        if isinstance(model := self._schedule.model, CalendarDemand):
+            model.outcome_context[:] = self._vector(outcome.context)
         self._update.call()
 
-    def sample(self, rng: np.random.Generator) -> tuple[Floats, Any]:
+    def sample(
+        self, rng: np.random.Generator, context: Context | None = None
+    ) -> tuple[Floats, Any]:
         """Draw mean sales from the posterior.
 
         Parameters
         ----------
         rng
             The source of randomness: `turn.rng`.
+        context
+            The round's features, `turn.context`. Without them, it is an average round.
 
         Returns
         -------
@@ -201,10 +221,16 @@ class DemandModel:
         """
         if rng is not self._draw.rng:
             self._draw.rng = rng
+        if isinstance(model := self._schedule.model, CalendarDemand):
+            model.context[:] = self._vector(context or {})
         self._sample.call()
         self._warn_of_rivals()
         reward, use = self._problem.sparse_outcomes(self._draw.means)
         return reward, use.T if self._problem.description else use.T.toarray("C")
+
+    def _vector(self, context: Context) -> Floats:
+        calendar = self._problem.require_schedule().require_calendar()
+        return calendar.vectors_of([calendar.checked(context)])[0]
 
     def _warn_of_rivals(self) -> None:
         has_rivals = getattr(self._schedule.model, "has_rivals", False)

@@ -107,6 +107,18 @@ class ProductDemand(Struct):
             is_known = arms.low[item] == arms.high[item]
             means[item] = arms.low[item] if is_known else min(means[item], arms.units[item])
 
+    def write_rival_factors(self, outcome: Outcome, usual: Floats, factors: Floats) -> None:
+        """Write each option's drawn sales in a described arm, over its `usual` ones."""
+        drawn = self.drawn
+        if self.has_rivals:
+            drawn.choice.clear()
+            for place in outcome.places():
+                drawn.choice.add(outcome.item(place), 1.0)
+        for place in outcome.places():
+            o, factors[place] = outcome.item(place), 1.0
+            if self.has_rivals and not outcome.is_past and usual[o] > 0:
+                factors[place] = drawn.sales(o, drawn.choice.demand(o)) / usual[o]
+
     def discount(self, keep: float) -> None:
         self.log.discount(keep)
         self.form.discount(keep)
@@ -118,23 +130,26 @@ def has_several_products(problem: Problem) -> bool:
     return bool(problem.description or is_combined)
 
 
+def has_types(problem: Problem) -> bool:
+    """Whether several products each sell one unit at most, so that a round may be one customer."""
+    is_binary = ((problem.item_measure == "binary") & (problem.item_low < problem.item_high)).all()
+    return bool(is_binary and problem.structure == "falling" and len(problem.products) > 1)
+
+
 def product_demand(problem: Problem) -> Callable[[], ProductDemand]:
     """A function that makes a model with no data."""
-    options = options_of(problem)
-    layout, is_unknown = curve_layout(problem, options), problem.item_low < problem.item_high
-    is_binary = ((problem.item_measure == "binary") & is_unknown).all()
-    has_types = bool(is_binary and problem.structure == "falling" and len(problem.products) > 1)
-    has_totals = not (has_types and problem.customers == 1)
+    options, with_types = options_of(problem), has_types(problem)
+    layout, has_totals = curve_layout(problem, options), not (with_types and problem.customers == 1)
 
     def start() -> ProductDemand:
         log, drawn = (
             new_round_log(problem, options),
-            blank_demand(options, has_totals, TYPES * has_types),
+            blank_demand(options, has_totals, TYPES * with_types),
         )
         forms: list[Any] = (
             [new_category_logit(problem, options, layout, log, drawn)] if has_totals else []
         )
-        forms += [new_customer_types(problem, options, log, drawn)] if has_types else []
+        forms += [new_customer_types(problem, options, log, drawn)] if with_types else []
         form = (
             EitherForm(forms[0], forms[1], np.zeros(len(options.category)))
             if forms[1:]

@@ -48,7 +48,7 @@ class RoundLog(Struct):
         self.rounds[row] += 1
         for place in outcome.places():
             if not outcome.is_stocked_out(place):
-                self.count[row, place] += 1
+                self.count[row, place] += outcome.exposure[place]
                 self.total[row, place] += outcome.sales[place]
 
     def discount(self, keep: float) -> None:

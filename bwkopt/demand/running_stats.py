@@ -32,9 +32,11 @@ class RunningStats(Struct):
 
     def add_sales(self, j: int, outcome: Outcome, place: int) -> None:
         """Count an item's sales. Sales that a stock-out cut short can only raise the mean."""
-        sales = outcome.sales[place]
-        if not outcome.is_stocked_out(place) or sales * self.count[j] > self.total[j]:
+        sales, rounds = outcome.sales[place], outcome.exposure[place]
+        if not outcome.is_stocked_out(place) or sales * self.count[j] > self.total[j] * rounds:
+            self.squares[j] += extra_squares(sales, rounds, self.total[j], self.count[j])
             self.add(j, sales)
+            self.count[j] += rounds - 1
 
     def discount(self, keep: float) -> None:
         """Multiply the weight of all observations by `keep`."""
@@ -84,6 +86,16 @@ class RunningStats(Struct):
         else:
             radius = np.sqrt(share * slack) + slack
         return low + width * (min(share + radius, 1.0) if upper else max(share - radius, 0.0))
+
+
+@jit
+def extra_squares(sales: float, rounds: float, total: float, count: float) -> float:
+    """What sales that count as several rounds add to a sum of squares, beyond their own square.
+
+    With it, the sum's scatter about the mean grows by the square of their error.
+    """
+    mean = total / count if count > 0 else sales / rounds
+    return (1 - rounds) * mean * (2 * sales - rounds * mean)
 
 
 @jit

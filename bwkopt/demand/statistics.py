@@ -11,6 +11,7 @@ import numpy as np
 from bwkopt.core.arms import Outcome
 from bwkopt.core.arrays import Flags, Floats, Ints, constant
 from bwkopt.core.problem import Problem
+from bwkopt.demand.running_stats import extra_squares
 from bwkopt.jit import Struct
 
 PRIOR_DISPERSION = 0.4
@@ -100,9 +101,11 @@ class DemandStatistics(Struct):
                 if sales < limit or self.units[p] <= limit or (self.binary[p] and limit >= 1):
                     amount = max(min(sales, self.units[p]) - self.low[p], 0.0) / self.scale[p]
                     amount = min(amount, 1.0) if self.binary[p] else amount
-                    self.count[p] += 1
+                    rounds, total = outcome.exposure[place], self.total[p]
+                    extra = extra_squares(amount, rounds, total, self.count[p])
                     self.total[p] += amount
-                    self.squares[p] += amount * amount
+                    self.squares[p] += amount * amount + extra
+                    self.count[p] = max(self.count[p] + rounds, self.total[p] * self.binary[p])
                 p = self.smaller[p]
 
     def discount(self, keep: float) -> None:

@@ -14,11 +14,15 @@ from bwkopt.engines.data import LpData
 from bwkopt.engines.labelled import Labels
 from bwkopt.engines.standard_form import StandardForm
 from bwkopt.errors import SolverError
-from bwkopt.models import cvxpy_choice, cvxpy_lps, cvxpy_options
+from bwkopt.models import cvxpy_choice, cvxpy_lps, cvxpy_options, cvxpy_schedule
 from bwkopt.models.choice_sets import ChoiceSets
 from bwkopt.models.cvxpy_lps import Model
 from bwkopt.models.option_sets import OptionSets
+from bwkopt.models.schedule_sets import ScheduleSets
 
+Sets = OptionSets | ChoiceSets | ScheduleSets
+
+_MODULES = {OptionSets: cvxpy_options, ChoiceSets: cvxpy_choice, ScheduleSets: cvxpy_schedule}
 _lock = threading.Lock()
 
 
@@ -37,10 +41,8 @@ def declare(model: str, lp: LpData, labels: Labels) -> Model:
     return declared
 
 
-def compile_described(
-    model: str, sets: OptionSets | ChoiceSets
-) -> Callable[[Mapping[str, Floats]], StandardForm]:
-    """A function from the parameters' values to the named model of described arms.
+def compile_described(model: str, sets: Sets) -> Callable[[Mapping[str, Floats]], StandardForm]:
+    """A function from the parameters' values to the named model over these sets.
 
     With a parameter for each option, compiling for all values would take longer than for each.
     """
@@ -49,15 +51,13 @@ def compile_described(
     return lambda values: _form(_assigned(declared, values), problem, ignore_dpp=True)
 
 
-def declare_described(
-    model: str, sets: OptionSets | ChoiceSets, values: Mapping[str, Floats]
-) -> Model:
+def declare_described(model: str, sets: Sets, values: Mapping[str, Floats]) -> Model:
     """That model with its parameters set."""
     return _assigned(_described(model, sets), values)
 
 
-def _described(model: str, sets: OptionSets | ChoiceSets) -> Model:
-    return getattr(cvxpy_options if isinstance(sets, OptionSets) else cvxpy_choice, model)(sets)
+def _described(model: str, sets: Sets) -> Model:
+    return getattr(_MODULES[type(sets)], model)(sets)
 
 
 @lru_cache(maxsize=8)

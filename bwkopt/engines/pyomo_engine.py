@@ -14,13 +14,17 @@ from bwkopt.engines.data import LpData
 from bwkopt.engines.labelled import Labels
 from bwkopt.engines.pyomo_form import CompiledModel
 from bwkopt.engines.standard_form import StandardForm
-from bwkopt.models import pyomo_choice, pyomo_lps, pyomo_options
+from bwkopt.models import pyomo_choice, pyomo_lps, pyomo_options, pyomo_schedule
 from bwkopt.models.choice_sets import ChoiceSets
 from bwkopt.models.option_sets import OptionSets
+from bwkopt.models.schedule_sets import ScheduleSets
 
 DENSE = 2_000
 """An LP with no more entries than this is declared with all of them."""
 
+Sets = OptionSets | ChoiceSets | ScheduleSets
+
+_MODULES = {OptionSets: pyomo_options, ChoiceSets: pyomo_choice, ScheduleSets: pyomo_schedule}
 _lock = threading.Lock()
 
 
@@ -40,17 +44,13 @@ def declare(model: str, lp: LpData, labels: Labels) -> Any:
     return _assigned(_build(model, used, lp.segment, *labels), _values(lp, used))
 
 
-def compile_described(
-    model: str, sets: OptionSets | ChoiceSets
-) -> Callable[[Mapping[str, Floats]], StandardForm]:
-    """A function from the parameters' values to the named model of described arms."""
+def compile_described(model: str, sets: Sets) -> Callable[[Mapping[str, Floats]], StandardForm]:
+    """A function from the parameters' values to the named model over these sets."""
     with PauseGC():  # Collections among so many new objects would take a third of the time.
         return CompiledModel(_described(model, sets)).form
 
 
-def declare_described(
-    model: str, sets: OptionSets | ChoiceSets, values: Mapping[str, Floats]
-) -> Any:
+def declare_described(model: str, sets: Sets, values: Mapping[str, Floats]) -> Any:
     """That model as a `ConcreteModel`, with its parameters set."""
     return _assigned(_described(model, sets), values)
 
@@ -63,8 +63,8 @@ def _assigned(declared: Any, values: Mapping[str, Floats]) -> Any:
     return declared
 
 
-def _described(model: str, sets: OptionSets | ChoiceSets) -> Any:
-    return getattr(pyomo_options if isinstance(sets, OptionSets) else pyomo_choice, model)(sets)
+def _described(model: str, sets: Sets) -> Any:
+    return getattr(_MODULES[type(sets)], model)(sets)
 
 
 @lru_cache(maxsize=8)

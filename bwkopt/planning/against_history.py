@@ -18,6 +18,8 @@ from bwkopt.engines.data import fluid_lp
 from bwkopt.engines.described.option_lp import OptionLp, fluid_option_lp
 from bwkopt.engines.described.redrawn import option_values
 from bwkopt.engines.optimum import solve_described
+from bwkopt.engines.scheduled.lp import column_items
+from bwkopt.engines.scheduled.planning import ScheduledOptimum, solve_scheduled
 from bwkopt.formatting import number
 
 MIN_DRAWS, MAX_DRAWS = 80, 200
@@ -26,6 +28,8 @@ MAX_ENTRIES = 4_000_000
 FAR_ABOVE = 1.3
 """A plan that earns this many times the history needs an explanation."""
 MAX_NAMED = 3
+MAX_PLANNED = 20_000
+"""Of a plan over time, so many entries at most are moved by each draw."""
 
 
 def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
@@ -33,14 +37,17 @@ def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
     if not scenario.fit.is_uncertain:
         return None
     problem, rng = scenario.problem, np.random.default_rng(0)
-    draws = DemandDraws(scenario.fit, problem, scenario.require_truth())
+    truth = scenario.require_truth()
+    draws = DemandDraws(scenario.fit, problem, truth.at_peak if problem.schedule else truth)
     count = int(np.clip(MAX_ENTRIES / problem.lp_size, MIN_DRAWS, MAX_DRAWS))
     # A Latin hypercube: each error takes every one of its even quantiles once.
     even = np.tile(special.ndtri((np.arange(count) + 0.5) / count), (draws.size, 1))
     normals = rng.permuted(even, axis=1).T
-    if not problem.description:
+    if problem.schedule:
+        solved = _moved(solve_scheduled(scenario, "pyomo", True), draws.choices(normals), value)
+    elif not problem.description:
         solved = _values(scenario, draws.mean_quantities(normals))
-    elif (truth := scenario.require_truth()).has_rivals:
+    elif truth.has_rivals:
         solved = _scaled(_linearised(scenario, chain([truth], draws.choices(normals))), value)
     else:
         means = chain([truth.mean_quantities], draws.mean_quantities(normals))
@@ -78,6 +85,24 @@ def _linearised(scenario: Scenario, truths: Iterator[Truth]) -> Iterator[float]:
     return (value + constants[-1] for value in option_values(problem, lps()))
 
 
+def _moved(best: ScheduledOptimum, truths: Iterator[Truth], value: float) -> Iterator[float]:
+    """Each truth's value to first order: what the plan's sales change by, at their net margins."""
+    timeline, (situation, column, item, share, sales) = best.timeline, best.entries
+    owner, items, _ = column_items(best.lp.blocks, best.played[0])
+    place = np.searchsorted(
+        owner * len(timeline.usual) + items, column * len(timeline.usual) + item
+    )
+    per_unit = timeline.net_rewards(best.prices)[1]
+    worth = per_unit[timeline.period[situation], timeline.problem.items.offer[item]]
+    worth *= share * timeline.rounds[situation]
+    kept = np.random.default_rng(0).permutation(len(item))[:MAX_PLANNED]
+    for truth in truths:
+        demand = truth.require_choice().demand(items, owner)[place[kept]]
+        demand *= truth.require_effects().factors(timeline.context[situation[kept]], item[kept])
+        change = worth[kept] @ (timeline.truth.sales_at(item[kept], demand) - sales[kept])
+        yield value + float(change) * len(item) / max(len(kept), 1)
+
+
 def _scaled(values: Iterator[float], value: float) -> Iterator[float]:
     """The values after the first, less the share of the first that is lost in making arms."""
     own = next(values)
@@ -87,6 +112,8 @@ def _scaled(values: Iterator[float], value: float) -> Iterator[float]:
 def history_value(scenario: Scenario) -> float | None:
     """What the history earned in as many rounds as the horizon, with today's costs."""
     fit, horizon = scenario.fit, scenario.problem.horizon
+    if fit.replayed:
+        return fit.replayed.reward
     sold = [fit.products.get(name) for name in scenario.problem.products]
     known = [product.reward for product in sold if product and product.sales is not None]
     reward = sum(known) if len(known) == len(sold) else fit.reward
@@ -96,10 +123,14 @@ def history_value(scenario: Scenario) -> float | None:
 def far_above_warning(scenario: Scenario, value: float, products: pd.DataFrame) -> str | None:
     """The warning, if the plan earns far more than the history did, with where that comes from."""
     earned = history_value(scenario)
-    if earned is None or value <= max(FAR_ABOVE * earned, 0.0):
+    if earned is None or scenario.fit.replayed or value <= max(FAR_ABOVE * earned, 0.0):
         return None
+    season = (
+        " The calendar's rounds may be busier than the history's." * scenario.problem.has_calendar
+    )
     ratio = f"{value / earned:.1f} times" if earned > 0 else "far more than"
     start = f"The plan earns {ratio} what the history did in as many rounds ({number(earned)})."
+    start += season
     if not (changes := _largest_changes(scenario, products)):
         return f"{start} It takes each fitted figure as true, and the best ones hold some luck."
     return (

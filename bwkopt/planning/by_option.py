@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bwkopt.core.arrays import Floats, Ints
+from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.contents import distinct_options
 from bwkopt.core.problem import Problem
 from bwkopt.core.scenario import Scenario
@@ -57,9 +57,11 @@ def space_prices(lp: OptionLp) -> Floats:
     return solve_options(lp, "pyomo").solution.space_prices
 
 
-def short_required_warning(problem: Problem, lp: OptionLp) -> str | None:
-    """The warning, if the stock of a required product cannot last at any of its options."""
-    if not len(short := np.flatnonzero(lp.required & ~lp.held)):
+def short_required_warning(problem: Problem, held: Flags | None) -> str | None:
+    """The warning, if the LP does not hold a required product, since its stock cannot last."""
+    if held is None or not len(
+        short := np.flatnonzero(problem.require_description().required & ~held)
+    ):
         return None
     return (
         f"Required, but without the stock to last at any price: "

@@ -37,21 +37,22 @@ def named_lp(best: DescribedOptimum) -> PlanLp:
     """That LP with its optimum, and a name for each row and column."""
     problem, truth = best.scenario.problem, best.scenario.require_truth()
     if not truth.has_rivals:
-        return _named(best.relaxed.form, best.relaxed.basic, *_option_names(best))
+        return plan_lp_of(best.relaxed.form, best.relaxed.basic, *_option_names(best))
     if (compact := sales_based_lp(problem, truth)) and best.priced_by:
-        return _named(*best.priced_by, *_sales_names(compact))
+        return plan_lp_of(*best.priced_by, *_sales_names(compact))
     lp, labels = _over_mix(best)
     form = solving.plain_form(lp)
-    return _named(form, highs.solve(form), labels.resources, labels.arms, is_restricted=True)
+    return plan_lp_of(form, highs.solve(form), labels.resources, labels.arms, is_restricted=True)
 
 
-def _named(
+def plan_lp_of(
     form: StandardForm,
     solution: BasicSolution,
     rows: Iterable[str],
     columns: Iterable[str],
     is_restricted: bool = False,
 ) -> PlanLp:
+    """A solved LP with these names for its rows and columns."""
     return PlanLp(
         form,
         [RowSide(Name(name), "upper", i) for i, name in enumerate(rows)],

@@ -50,7 +50,7 @@ def solve_described_plan(scenario: Scenario, engine: str) -> PlanRecord:
         unique=len(arms) <= 1 and best.gap <= EXACT_GAP and face.is_unique(),
         scenario=scenario,
         _lp=named_lp(best),
-        _notes=[*filter(None, [short_required_warning(problem, lp), _gap_warning(best)])],
+        _notes=[*filter(None, [short_required_warning(problem, lp.held), _gap_warning(best)])],
     )
 
 

@@ -17,6 +17,7 @@ from bwkopt.errors import BwkoptWarning, InputError, SolverError
 from bwkopt.formatting import number
 from bwkopt.planning.described_lps import declare_described
 from bwkopt.planning.named_lp import PlanLp
+from bwkopt.planning.scheduled_plan import declare_scheduled
 
 STAMP = "declared_from"
 """The attribute in which a model keeps the digest of the figures that it was declared from."""
@@ -44,6 +45,7 @@ def declare(scenario: Scenario, engine: str = "pyomo") -> Any:
         the `constraints`, the `variables` and the `parameters`. For described arms it is the
         option LP, with the variable `on_offer`, which `plan` does not take back. Where those
         substitute, it is the sales-based LP if that is exact, and else (3) over the plan's arms.
+        Where rounds differ, it is (3) by blocks, which `plan` does not take back either.
 
     Examples
     --------
@@ -55,6 +57,8 @@ def declare(scenario: Scenario, engine: str = "pyomo") -> Any:
     98750
     """
     require_scenario(scenario)
+    if scenario.problem.schedule:
+        return declare_scheduled(scenario, engine)
     if scenario.problem.description:
         return declare_described(scenario, engine)
     lp = fluid_lp(scenario)

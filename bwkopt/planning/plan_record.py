@@ -28,6 +28,8 @@ TABLES = (
     "offers",
     "products",
     "diversions",
+    "schedule",
+    "stock",
     "segments",
     "constraints",
     "variables",
@@ -55,12 +57,15 @@ class PlanRecord:
     scenario: Scenario = field(repr=False)
     _lp: PlanLp = field(repr=False)
     _notes: list[str] = field(default_factory=list, repr=False)
+    schedule: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    stock: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def warnings(self) -> list[str]:
         """What a reader of the plan must know, in words."""
-        # The options of described arms can nearly always be put together in other ways.
-        is_tied = not self.unique and not self.scenario.problem.description
+        # Options can nearly always be put together, and like rounds be swapped, in other ways.
+        problem = self.scenario.problem
+        is_tied = not (self.unique or problem.description or problem.schedule)
         ties = [DEGENERATE] * self.degenerate + [NOT_UNIQUE] * is_tied
         return [*self.model_warnings, *self.fit_warnings, *ties]
 

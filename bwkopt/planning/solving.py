@@ -9,7 +9,7 @@ import pandas as pd
 
 from bwkopt import progress
 from bwkopt.core.arrays import Floats
-from bwkopt.core.problem import NEEDS_LISTED_ARMS
+from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS
 from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.engines import solving
 from bwkopt.engines.labelled import Basis, Labels
@@ -22,6 +22,7 @@ from bwkopt.planning.diversion import diversions
 from bwkopt.planning.named_lp import PlanLp
 from bwkopt.planning.plan_lp import solve_model, solve_scenario
 from bwkopt.planning.plan_record import PlanRecord
+from bwkopt.planning.scheduled_plan import solve_scheduled_plan
 from bwkopt.planning.sensitivity import OptimalFace
 
 
@@ -29,7 +30,11 @@ def solve_plan(scenario: Scenario, engine: str = "pyomo", model: Any = None) -> 
     """Solve LP (3) over the whole horizon, or else the user's model."""
     require_scenario(scenario)
     solving.require_engine(engine)
-    if not scenario.problem.description:
+    if scenario.problem.schedule:
+        if model is not None:
+            raise InputError(f"model: {NEEDS_STEADY_ROUNDS}. Solve the model in its own language.")
+        result = solve_scheduled_plan(scenario, engine)
+    elif not scenario.problem.description:
         result = _listed_plan(scenario, engine, model)
     elif model is None:
         result = solve_described_plan(scenario, engine)

@@ -13,7 +13,7 @@ from bwkopt.engines.choice.linearisation import Linearisation, TrueLinearisation
 from bwkopt.engines.optimum import solve_described
 from bwkopt.jit import Struct
 from bwkopt.runtime.described_state import DescribedState
-from bwkopt.runtime.protocol import NO_SOLVE, SOLVE_AGAIN
+from bwkopt.runtime.protocol import NO_SOLVE, SOLVE, SOLVE_AGAIN
 
 MOST_SOLVES = 3
 MOST_STEP, LEAST_STEP, SHRINK, GROW = 0.6, 0.02, 0.6, 1.15
@@ -33,6 +33,18 @@ class LinearisedLps(Struct):
     step: float = MOST_STEP
     solves: int = 0
     """Those of this round so far; 0 between rounds."""
+    had_rivals: bool = True
+    """Whether the last round's LPs were linearisations."""
+
+    def write_first(self, state: DescribedState, means: Floats, has_rivals: bool) -> int:
+        """Write the round's first LP, but for its budgets: on `means`, unless there are rivals."""
+        had_rivals, self.had_rivals = self.had_rivals, has_rivals
+        if not has_rivals:
+            state.write_means(means, means)
+            return SOLVE
+        if not had_rivals:
+            self.follow(state, 1.0)
+        return self.begin(state)
 
     def begin(self, state: DescribedState) -> int:
         """Write the round's first LP, but for its budgets, and ask for it to be solved."""

@@ -9,6 +9,7 @@ from bwkopt.core.scenario import Scenario
 from bwkopt.engines.data import LpData, fluid_lp
 from bwkopt.jit import Struct
 from bwkopt.policies.described import prepare_known, prepare_static
+from bwkopt.policies.scheduled_oracles import prepare_planned, prepare_resolving
 from bwkopt.runtime.pacing import pace_on_remaining
 from bwkopt.runtime.protocol import (
     NO_SOLVE,
@@ -99,7 +100,9 @@ def _prepare(kind: Callable[[], Policy], scenario: Scenario, _: PolicyOptions) -
 
 def _prepare_resolving(scenario: Scenario, options: PolicyOptions) -> PreparedPolicy:
     resolves = getattr(options, "resolve", True)
-    if scenario.problem.description:
+    if scenario.problem.schedule:
+        prepared = prepare_resolving(scenario) if resolves else prepare_planned(scenario, options)
+    elif scenario.problem.description:
         prepared = prepare_known(scenario, resolves)
     else:
         prepared = _prepare(ResolveLp if resolves else FittedPlan, scenario, options)
@@ -107,9 +110,17 @@ def _prepare_resolving(scenario: Scenario, options: PolicyOptions) -> PreparedPo
 
 
 RESOLVE_LP = PolicyDefinition(
-    _prepare_resolving, oracle=True, segments=True, prepare_described=_prepare_resolving
+    _prepare_resolving,
+    oracle=True,
+    segments=True,
+    prepare_described=_prepare_resolving,
+    prepare_scheduled=_prepare_resolving,
 )
 FITTED_PLAN = replace(RESOLVE_LP, options=FittedPlanOptions, keeps_to_fit=True)
 STATIC_LP = PolicyDefinition(
-    partial(_prepare, StaticLp), oracle=True, segments=True, prepare_described=prepare_static
+    partial(_prepare, StaticLp),
+    oracle=True,
+    segments=True,
+    prepare_described=prepare_static,
+    prepare_scheduled=prepare_planned,
 )

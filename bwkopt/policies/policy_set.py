@@ -16,6 +16,9 @@ DEFAULTS = "auto", "ucb-simplex", UCB_SIMPLEX_BY_OFFER, "ts-update", "ts-shared"
 DEFAULTS_WITH_SEGMENTS = "auto", "ts-shared", "fcfs", "bid-price", "leg-dp", "resolve-lp"
 DEFAULTS_FOR_DESCRIBED = "auto", "ts-shared", "semibwk-rrs", "resolve-lp"
 DEFAULTS_FOR_ONE_CUSTOMER = "auto", "mnl-ts", "mnl-ucb", "ts-shared", "leg-dp", "resolve-lp"
+DEFAULTS_WITH_CALENDAR = "auto", "ts-contextual", "ts-update", "ts-shared", "resolve-lp"
+AS_CHARGED = "as-charged"
+DEFAULTS_FOR_REPLAY = "auto", "ts-contextual", "ts-shared", AS_CHARGED
 """In each list, the oracles come last."""
 FOR_SHARED_OFFERS = UCB_SIMPLEX_BY_OFFER, "ts-shared"
 """The defaults that are compared only where arms share offers."""
@@ -41,13 +44,7 @@ class PolicySet(NamedTuple):
 def parse_policies(policies: Any, scenario: Scenario) -> dict[str, PolicySpec]:
     """Parse one policy, a list, or None for the defaults. A repeated name gets a number."""
     if policies is None:
-        defaults: Sequence[str] = DEFAULTS_WITH_SEGMENTS if scenario.problem.segments else DEFAULTS
-        defaults = DEFAULTS_FOR_DESCRIBED if scenario.problem.description else defaults
-        is_choosing = scenario.problem.customers == 1 and not scenario.problem.segments
-        defaults = DEFAULTS_FOR_ONE_CUSTOMER if is_choosing else defaults
-        unneeded = () if scenario.problem.shares_offers else FOR_SHARED_OFFERS
-        policies = [name for name in defaults if name not in unneeded]
-        policies += FITTED_PLANS * scenario.fit.is_drawn
+        policies = _defaults(scenario)
     if isinstance(policies, Mapping | set | frozenset):
         raise InputError(f"policies: {policies!r} is not a list. Give one, as in ['auto'].")
     several = isinstance(policies, Iterable) and not isinstance(policies, str)
@@ -58,6 +55,23 @@ def parse_policies(policies: Any, scenario: Scenario) -> dict[str, PolicySpec]:
     if not specs:
         raise InputError("policies: the list is empty. Name one, or leave it out for the defaults.")
     return specs
+
+
+def _defaults(scenario: Scenario) -> list[str]:
+    problem = scenario.problem
+    if scenario.fit.replayed:  # A plan or an oracle would know the history's later rounds.
+        return list(DEFAULTS_FOR_REPLAY)
+    defaults: Sequence[str] = DEFAULTS_WITH_SEGMENTS if problem.segments else DEFAULTS
+    defaults = DEFAULTS_FOR_DESCRIBED if problem.description else defaults
+    is_choosing = problem.customers == 1 and not problem.segments
+    defaults = DEFAULTS_FOR_ONE_CUSTOMER if is_choosing else defaults
+    defaults = DEFAULTS_WITH_CALENDAR if problem.has_calendar else defaults
+    unneeded = ("ts-update",) * bool(problem.description) + FOR_SHARED_OFFERS * (
+        not problem.shares_offers
+    )
+    return [name for name in defaults if name not in unneeded] + [
+        *FITTED_PLANS
+    ] * scenario.fit.is_drawn
 
 
 def first_defaults(names: Sequence[str]) -> list[str] | None:

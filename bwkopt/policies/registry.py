@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bwkopt.core.problem import NEEDS_LISTED_ARMS
+from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, suggest
 from bwkopt.policies import user
@@ -19,6 +19,8 @@ POLICIES = {
     "static-lp": "oracles:STATIC_LP",
     "resolve-lp": "oracles:RESOLVE_LP",
     "fitted-plan": "oracles:FITTED_PLAN",
+    "as-charged": "scheduled_oracles:AS_CHARGED",
+    "ts-contextual": "calendar:TS_CONTEXTUAL",
     "ts-fixed": "baselines.thompson:TS_FIXED",
     "ts-update": "baselines.thompson:TS_UPDATE",
     "ts-shared": "baselines.thompson:TS_SHARED",
@@ -42,7 +44,7 @@ POLICIES = {
 
 def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
     """Fit a policy to a scenario. It may be given in any form that `PolicySpec.of` takes."""
-    spec, problem = PolicySpec.of(policy), scenario.problem
+    spec, problem = PolicySpec.of(policy), scenario.problem.net_of_salvage
     if spec.is_users:
         return replace(user.prepare(spec), name=spec.label, problem=problem)
     definition, options = definition_of(spec.name), options_of(spec)
@@ -52,6 +54,9 @@ def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
         if problem.segments and not definition.segments:
             raise UnsuitedError("it cannot use segments. Try auto, resolve-lp or bid-price")
         own_prepare = definition.prepare_described if problem.description else definition.prepare
+        if problem.schedule and definition.oracle and not definition.prepare_scheduled:
+            raise UnsuitedError(f"{NEEDS_STEADY_ROUNDS}. Try auto or resolve-lp")
+        own_prepare = (problem.schedule and definition.prepare_scheduled) or own_prepare
         if own_prepare is None:
             raise UnsuitedError(
                 f"{NEEDS_LISTED_ARMS}. Try auto, ts-shared, semibwk-rrs or resolve-lp"
@@ -60,6 +65,8 @@ def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
     except UnsuitedError as reason:
         message = f"policy {spec.label!r} does not fit {scenario.name!r}: {reason}."
         raise InputError(message) from None
+    if problem.has_calendar and not definition.prepare_scheduled:
+        prepared = replace(prepared, notes=(*prepared.notes, "Ignores the calendar's features."))
     is_oracle = definition.oracle and not (definition.keeps_to_fit and scenario.fit.is_drawn)
     return replace(prepared, name=spec.label, problem=problem, oracle=is_oracle)
 

@@ -41,7 +41,9 @@ class Turn:
     segment
         The name of the segment whose request has come, or None.
     remaining
-        What is left of each budget.
+        What is left of each budget, without the deliveries still to come.
+    context
+        The round's features by name, as in a row of the calendar.
     rng
         A NumPy generator. Use no other, if the seed is to fix your runs.
     """
@@ -51,7 +53,9 @@ class Turn:
         segments = runner.problem.segments
         self.round: int = state.t
         self.segment: str | None = segments[state.segment] if segments else None
-        self.remaining: Floats = state.remaining.copy()
+        on_hand = state.timing.on_hand if runner.problem.schedule else state.remaining
+        self.remaining: Floats = on_hand.copy()
+        self.context: dict[str, float | str] = runner.context(state.t)
         self.rng: np.random.Generator = state.rng
         self._sampled = SKIP, 1.0
 
@@ -72,7 +76,7 @@ class Turn:
             The mean uses, as resources × arms. For described arms it may be a SciPy sparse array.
         budget
             Each budget per round, so that pulls are probabilities. By default it is what remains
-            for each remaining round.
+            for each remaining round, or the fastest even pace that the deliveries allow.
 
         Returns
         -------

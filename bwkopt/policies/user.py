@@ -66,7 +66,8 @@ class UserPolicyAdapter:
         runner = self._runner
         if runner.policy.has_outcome:
             runner.policy.has_outcome = False
-            self._policy.observe(observation_of(runner.problem, runner.outcome))
+            context = runner.context(runner.state.timing.outcome_round)
+            self._policy.observe(observation_of(runner.problem, runner.outcome, context))
 
     def _index(self, arm: Any, turn: Turn) -> int:
         if arm is None:

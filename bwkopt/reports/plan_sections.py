@@ -4,12 +4,19 @@ import pandas as pd
 
 from bwkopt.formatting import TextTable, number
 from bwkopt.planning.plan_record import PlanRecord
-from bwkopt.reports import plan_plots, plan_wording, product_wording
+from bwkopt.reports import (
+    plan_plots,
+    plan_wording,
+    product_wording,
+    schedule_plots,
+    schedule_wording,
+)
 from bwkopt.reports.naming import combines_products, has_long_names
 from bwkopt.reports.sections import CARD_ROWS, MAX_ROWS, Section, resources_cut
 
 GRID_PRODUCTS, GRID_ARMS, GRID_WIDTH = 30, 24, 6
 """The most products and arms of a mix that is shown as a grid, and the arms side by side."""
+STRETCHES = 28
 DIVERSION = (
     "The shares of its buyers who take another product of the plan's arms, before any display caps "
     "their sales. A product that the plan leaves off is taken at its middle price."
@@ -59,7 +66,7 @@ def first_table(plan: PlanRecord) -> tuple[TextTable, str]:
 
 def sections(plan: PlanRecord, curves: pd.DataFrame) -> list[Section]:
     """Return the sections of the page, with these value curves."""
-    problem, found = plan.scenario.problem, [_mix(plan)]
+    problem, found = plan.scenario.problem, [*_over_time(plan), _mix(plan)]
     if combines_products(problem):
         resources = plan_wording.resources(plan, MAX_ROWS)
         found += _table_section(resources.title, SHADOW_PRICE, resources)
@@ -74,6 +81,19 @@ def sections(plan: PlanRecord, curves: pd.DataFrame) -> list[Section]:
         text = f"One budget moves and the others are held. {slope}{cut}"
         found.append(Section("Value against each budget", text, plan_plots.budgets(plan, curves)))
     return found + _further_tables(plan)
+
+
+def _over_time(plan: PlanRecord) -> list[Section]:
+    if not plan.scenario.problem.schedule:
+        return []
+    text = "The plan's mean price in each round. plan_schedule.csv has every offer of every round."
+    table = schedule_wording.prices(plan, STRETCHES, GRID_WIDTH)
+    found = [Section("Prices over time", text, schedule_plots.prices(plan), [table])]
+    if len(plan.stock):
+        text = "A shadow price falls only when a delivery comes. plan_stock.csv has every round."
+        table = schedule_wording.stocks(plan, STRETCHES, GRID_WIDTH)._replace(note="")
+        found.append(Section("Stock over time", text, schedule_plots.stock(plan), [table]))
+    return found
 
 
 def _mix(plan: PlanRecord) -> Section:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from bwkopt.formatting import TextTable, number, printable
 from bwkopt.planning.plan_record import PlanRecord
-from bwkopt.reports import product_wording
+from bwkopt.reports import product_wording, schedule_wording
 from bwkopt.reports.naming import combines_products, has_long_names
 from bwkopt.reports.product_wording import own_supplies, priced_resources
 
 PRINTED_ROWS = 25
 PRINTED_DIVERSIONS = 10
+PRINTED_STRETCHES = 14
 NEAR_MISSES = 5
 GRID_PRODUCTS, GRID_ARMS, GRID_WIDTH = 15, 12, 4
 """The most products and arms of a mix that is printed as a grid, and the arms side by side."""
@@ -25,7 +26,8 @@ FEW_SUPPLIES = 8
 def opening(plan: PlanRecord) -> list[str]:
     """Return the sentences that come before the tables."""
     by_product = product_wording.sentences(plan) if combines_products(plan.scenario.problem) else []
-    return [headline(plan), *bound_sentences(plan), *fit_sentences(plan), *by_product]
+    value = headline(plan), *schedule_wording.sentences(plan), *bound_sentences(plan)
+    return [*value, *fit_sentences(plan), *by_product]
 
 
 def headline(plan: PlanRecord) -> str:
@@ -54,6 +56,8 @@ def fit_sentences(plan: PlanRecord) -> list[str]:
         said.append(f"The fit leaves that in doubt: its 95% interval is {ends}.")
     if plan.history_value is not None:
         said.append(f"The history earned {number(plan.history_value)} in as many rounds.")
+    if plan.scenario.fit.replayed:
+        said.append("The plan knows each round's shock in advance, as no shop did. `run` does not.")
     return said
 
 
@@ -85,7 +89,7 @@ def resources(plan: PlanRecord, most: int) -> TextTable:
     if combines_products(problem) and len(own := own_supplies(problem)) > FEW_SUPPLIES:
         rows, title = rows.drop(list(own.values())), "Resources besides the products' supplies"
     price = "bid price" if problem.segments or problem.customers == 1 else "shadow price"
-    return _table(
+    table = _table(
         title,
         ["resource", "budget", "used", "binds", price, "holds for budgets"],
         lambda row: [
@@ -95,6 +99,11 @@ def resources(plan: PlanRecord, most: int) -> TextTable:
         ],
         *(rows, most, "shadow_price"),
     )
+    if not problem.schedule:
+        return table
+    note = "A budget includes its deliveries, and its shadow price is that of the first round."
+    rows_of_text, note = [row[:-1] for row in table.rows], note * (len(problem.deliveries) > 0)
+    return table._replace(headers=table.headers[:-1], rows=rows_of_text, note=note)
 
 
 def constraints(plan: PlanRecord, most: int) -> TextTable:
@@ -143,6 +152,9 @@ def printed_tables(plan: PlanRecord) -> list[TextTable]:
             tables[0] = tables[0]._replace(note=note)
     elif len(problem.segments) != len(problem.arms):  # Or else the segments' table is the mix.
         tables.append(mix(plan, PRINTED_ROWS))
+    if problem.schedule:
+        over_time = schedule_wording.prices, schedule_wording.stocks
+        tables += [part(plan, PRINTED_STRETCHES, GRID_WIDTH) for part in over_time]
     tables.append(product_wording.diversions(plan, PRINTED_DIVERSIONS))
     tables += [part(plan, PRINTED_ROWS) for part in (resources, constraints, variables)]
     return [table for table in (*tables, near_misses(plan, NEAR_MISSES)) if table.rows]

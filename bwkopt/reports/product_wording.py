@@ -111,7 +111,7 @@ def diversions(plan: PlanRecord, most: int) -> TextTable:
         for name in names
     ]
     headers = ["dropped", "main rivals", "go there", "to any rival", "lost"]
-    title = "Where a dropped product's buyers go"
+    title = "Where a dropped product's buyers go, at the plan's prices"
     return TextTable(title, headers, rows, words=2, omitted=len(rivals) - len(rows))
 
 

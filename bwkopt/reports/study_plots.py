@@ -86,14 +86,21 @@ def resources(study: StudyRecord) -> Chart:
     """Plot what is left of each resource over time."""
     shown, styles = resources_shown(study, clocks=False), _styles(study)
     chart, axes = charts.small_multiples(list(shown.resource))
-    rounds = study.planned_rounds
+    rounds, problem = study.planned_rounds, study.scenario.problem
+    first = dict(zip(problem.resources, problem.budgets - problem.to_come(1), strict=True))
     for panel, row, curves in _by_resource(study, shown, axes):
         for name, curve in curves.groupby("policy", sort=False):
-            _draw(panel, curve, "unused", styles[name], start=row.budget)
-        panel.plot([0, rounds], [row.budget, row.budget - row.planned_use], **_REFERENCE)
+            _draw(panel, curve, "unused", styles[name], start=first[row.resource])
+        if problem.schedule:
+            panel.plot(
+                [0, *curve["round"]], [first[row.resource], *curve.planned_unused], **_REFERENCE
+            )
+        else:
+            panel.plot([0, rounds], [row.budget, row.budget - row.planned_use], **_REFERENCE)
         panel.set_ylim(bottom=0)
         panel.set_ylabel(f"{charts.unit(study.scenario, row.resource)} unused")
-    charts.legend(chart, [*styles.items(), ("the plan, at an even pace", _REFERENCE)])
+    planned = "the plan" if problem.schedule else "the plan, at an even pace"
+    charts.legend(chart, [*styles.items(), (planned, _REFERENCE)])
     return chart
 
 
@@ -107,7 +114,11 @@ def prices(study: StudyRecord) -> Chart:
     for panel, row, curves in _by_resource(study, shown, axes):
         for name in styles:
             _draw(panel, curves[curves.policy == name], "shadow_price", styles[name])
-        panel.axhline(row.shadow_price, **_REFERENCE)
+        if study.scenario.problem.schedule:
+            true = curves.drop_duplicates("round")
+            panel.step(true["round"], true.true_price, **_REFERENCE)
+        else:
+            panel.axhline(row.shadow_price, **_REFERENCE)
         top = _highest_price(curves, row.shadow_price)
         panel.set_ylim(-0.04 * top, 1.2 * top)
         panel.set_ylabel(_price_unit(study.scenario, row.resource))

@@ -15,6 +15,7 @@ from bwkopt.engines.described.option_lp import (
 from bwkopt.jit import Struct
 from bwkopt.runtime.rounding import Rounding, new_rounding
 from bwkopt.runtime.state import SKIP
+from bwkopt.runtime.timing import Timing, new_timing
 
 DESCRIBED = 0
 """The decision to play the options that `rounding` has chosen."""
@@ -28,6 +29,7 @@ class DescribedState(Struct):
     lp: OptionLp
     solution: OptionSolution
     rounding: Rounding
+    timing: Timing
     one_use: Floats
     """Working memory for one option's uses, by resource."""
     rng: np.random.Generator
@@ -47,6 +49,10 @@ class DescribedState(Struct):
     def rounds_left(self) -> int:
         """This round and those after it."""
         return max(self.horizon - self.t + 1, 1)
+
+    def add_planned_use(self, total: Floats, option: int, factor: float) -> None:
+        """Add a multiple of an option's use in the latest LP."""
+        self.lp.use.add_to(total, option, factor)
 
     def write_means(self, for_reward: Floats, for_use: Floats) -> None:
         """Set every option's reward and use in the LP from two estimates of its mean sales."""
@@ -95,6 +101,7 @@ def new_described_state(
         lp,
         solution,
         rounding,
+        new_timing(problem),
         np.zeros(len(lp.budget)),
         rng,
         horizon,

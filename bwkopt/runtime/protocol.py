@@ -12,7 +12,7 @@ from bwkopt.runtime.state import RoundState
 # Every status that compiled code returns. A policy's `build_lp` returns one of the first two, or
 # SOLVE_AGAIN, to be called once more when the LP has been solved.
 NO_SOLVE, SOLVE, NEEDS_USER, NEEDS_HIGHS, NEEDS_AUDIT, NEEDS_GROWTH = range(6)
-DECIDED, NO_SUCH_ARM, NO_OPEN_ARM, PAUSED, OVER, SOLVE_AGAIN = range(6, 12)
+DECIDED, NO_SUCH_ARM, NO_OPEN_ARM, PAUSED, OVER, SOLVE_AGAIN, OBSERVED = range(6, 13)
 
 
 class Policy(Protocol):
@@ -75,6 +75,9 @@ class PolicyDefinition:
     """Whether it can play rounds that show a segment."""
     prepare_described: Callable[[Any, Any], PreparedPolicy] | None = None
     """Its `prepare` for described arms, whose state is a `DescribedState`, if it can play them."""
+    prepare_scheduled: Callable[[Any, Any], PreparedPolicy] | None = None
+    """Its `prepare` for a problem with a schedule. A learner without one plays as in steady rounds,
+    at the pace that the deliveries allow. An oracle without one is refused."""
     keeps_to_fit: bool = False
     """Whether it is told the scenario's figures even where a run draws another true demand."""
 

@@ -16,6 +16,7 @@ from bwkopt.core.problem import Problem
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution
 from bwkopt.jit import Struct
 from bwkopt.runtime.sampling import NEGLIGIBLE
+from bwkopt.runtime.timing import last_uses
 
 OFF, NO_MOVE = -1, -2
 TOP_UPS = 2
@@ -211,16 +212,6 @@ class Rounding(Struct):
             for e in range(start[o], start[o + 1]):
                 net -= duals[column[e]] * use[e]
             self.net[o] = net
-
-
-def last_uses(problem: Problem) -> Floats:
-    """By resource: the last round in which some option can use it, or infinity."""
-    use, last = (
-        problem.sparse_outcomes(problem.item_high)[1].tocoo(),
-        np.zeros(len(problem.budgets)),
-    )
-    np.maximum.at(last, use.col, problem.deadlines[use.row])
-    return np.where(last > 0, last, np.inf)
 
 
 def new_rounding(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bwkopt.core.arms import UNREQUESTED, Outcome, new_outcome
+from bwkopt.core.calendar import Context
 from bwkopt.core.inventory import Inventory
 from bwkopt.core.problem import Problem
 from bwkopt.errors import SolverError
@@ -18,6 +19,7 @@ from bwkopt.runtime.protocol import (
     NEEDS_USER,
     NO_SOLVE,
     NO_SUCH_ARM,
+    OBSERVED,
     SOLVE,
     SOLVE_AGAIN,
     PreparedPolicy,
@@ -136,12 +138,20 @@ class PolicyRunner:
             next_audit=first_audit,
         )
         self._audit = Audit()
+        self.contexts: dict[int, Context] = {}
+        """By round: the features that stand in place of the calendar's, as live ones may."""
         self._adapter = prepared.adapter(prepared.user_policy, self) if prepared.adapter else None
 
     @property
     def audit(self) -> Audit:
         """How its LPs were solved so far."""
         return self._audit._replace(solves=self.controller.solves)
+
+    def context(self, round_: int) -> Context:
+        """A round's features by name."""
+        calendar = self.problem.schedule.calendar if self.problem.schedule else None
+        own = self.contexts.get(round_)
+        return dict(own) if own is not None else calendar.row(round_) if calendar else {}
 
     def handle_request(self, status: int) -> None:
         """Do in Python what compiled code asked for and cannot do itself."""
@@ -154,6 +164,8 @@ class PolicyRunner:
             self.state.needs_growth = False
         elif status == NEEDS_USER and self._adapter:
             self._adapter.decide()
+        elif status == OBSERVED:
+            self.report_outcome()
         elif status == NO_SUCH_ARM:
             raise IndexError(
                 f"in round {self.state.t}, {type(self.policy).__name__}.select_arm returned "

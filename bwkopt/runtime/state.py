@@ -9,6 +9,7 @@ from bwkopt.core.problem import Problem
 from bwkopt.engines.data import LpData, layout_of, new_lp
 from bwkopt.engines.solution import BasicSolution, empty_solution
 from bwkopt.jit import Struct
+from bwkopt.runtime.timing import Timing, new_timing
 
 SKIP = -1
 """The decision to pass the round, or to refuse its request."""
@@ -45,6 +46,8 @@ class RoundState(Struct):
     solution: BasicSolution
     """That of the latest solve."""
     forecast: Forecast
+    timing: Timing
+    """Under a schedule, `remaining` is the stock to pace on, and this has what is on hand."""
     rng: np.random.Generator
     """The policy's only source of randomness."""
     horizon: int
@@ -76,6 +79,11 @@ class RoundState(Struct):
     def rounds_left(self) -> int:
         """This round and those after it; 1 where there is no horizon."""
         return max(self.horizon - self.t + 1, 1)
+
+    def add_planned_use(self, total: Floats, arm: int, factor: float) -> None:
+        """Add a multiple of an arm's use in the latest LP."""
+        for i in range(len(total)):
+            total[i] += factor * max(self.lp.use[i, arm], 0.0)
 
     def write_means(self, for_reward: Floats, for_use: Floats) -> None:
         """Set every arm's reward and use in the LP from two estimates of each item's mean sales."""
@@ -109,7 +117,8 @@ def new_state(
     lp = new_lp(arms.fixed_reward, use, budget, problem.segment, np.zeros(layout.segments), layout)
     lp.open = inventory.open
     solution, horizon = empty_solution(layout), problem.horizon or 0
-    return RoundState(arms, inventory.remaining, lp, solution, _forecast(problem), rng, horizon)
+    known = _forecast(problem), new_timing(problem)
+    return RoundState(arms, inventory.remaining, lp, solution, *known, rng, horizon)
 
 
 def _forecast(problem: Problem) -> Forecast:

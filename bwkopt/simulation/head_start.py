@@ -3,7 +3,8 @@
 Where each run draws its true demand from the fit, the fit is what the shop knows before the first
 round. A live agent would learn the real history, and the scenario does not hold its rows. So each
 product gets as many rounds as it had, shared among its prices, with sales at even quantiles of the
-fitted demand. Under substitution, those are then thinned by the round's rivals.
+fitted demand. Under substitution, those are then thinned by the round's rivals. With a calendar,
+each round has the features of one of its rows.
 """
 
 import numpy as np
@@ -20,6 +21,8 @@ MAX_SALES = 20_000
 
 def head_start(scenario: Scenario) -> list[PastOutcome]:
     """Return the outcomes that learners are given before a run whose demand is drawn."""
+    if scenario.fit.replayed:  # The history is still to come.
+        return []
     problem, truth, rng = scenario.problem, scenario.require_truth(), np.random.default_rng(0)
     offers, items = np.unique(problem.items.offer, return_index=True)
     parts, places = [], places_of(problem.offers.product[offers], len(problem.products))
@@ -40,6 +43,9 @@ def head_start(scenario: Scenario) -> list[PastOutcome]:
         )
         is_whole = problem.item_measure[item] != "amount"
         units = np.where(is_whole, rng.binomial(units.astype(np.int64), kept), units * kept)
+    like = rng.integers(problem.horizon or 1, size=rounds.max(initial=0) + 1)[rounds]
+    if effects := truth.effects:
+        units = units * effects.factors(effects.context[like], item)
     offer = problem.items.offer[item]
     figures = (
         problem.offers.product[offer],
@@ -47,7 +53,8 @@ def head_start(scenario: Scenario) -> list[PastOutcome]:
         units,
         np.zeros(len(units)),
     )
-    return list(past_outcomes(problem, PastSales(rounds, *figures)))
+    outcomes = past_outcomes(problem, PastSales(rounds, *figures))
+    return [outcome._replace(like=int(like[outcome.entries[0]]) + 1) for outcome in outcomes]
 
 
 def _kept_shares(

@@ -1,5 +1,7 @@
 """The compiled loop of rounds, which serves every policy and every kind of scenario."""
 
+from typing import Any
+
 import numpy as np
 
 from bwkopt.core import inventory as rules
@@ -9,8 +11,6 @@ from bwkopt.jit import Struct
 from bwkopt.runtime.protocol import DECIDED, OVER, PAUSED
 from bwkopt.runtime.runner import Controller
 from bwkopt.runtime.state import MAX_SKIPS, NO_REQUEST, SKIP, STOP
-from bwkopt.simulation.choice_sampler import ChoiceSampler
-from bwkopt.simulation.sampler import DemandSampler
 from bwkopt.simulation.totals import Totals
 
 
@@ -19,7 +19,8 @@ class Environment(Struct):
 
     controller: Controller
     inventory: Inventory
-    sampler: DemandSampler | ChoiceSampler
+    sampler: Any
+    """A `DemandSampler`, or a `ChoiceSampler`."""
     totals: Totals
     reserved: Outcome
     """Under the live agent's rule: the most that this round's pull may sell."""
@@ -47,7 +48,7 @@ class Environment(Struct):
                 self.totals.count_skip(state.segment)
                 is_idle = state.horizon == 0 and self.totals.skips_in_a_row >= MAX_SKIPS
                 goes_on = state.arm != STOP and not is_idle
-            elif self._pull():
+            elif self.pull():
                 self.controller.update.call()
             else:
                 goes_on = self.inventory.on_stockout != rules.STOP
@@ -58,7 +59,7 @@ class Environment(Struct):
         self.totals.record(state, np.inf)
         return OVER
 
-    def _pull(self) -> bool:
+    def pull(self) -> bool:
         """Draw the arm's outcome and charge what fits. False if the outcome is forfeited."""
         state, outcome, inventory = self.controller.state, self.controller.outcome, self.inventory
         outcome.arm, outcome.tag = state.arm, max(state.tag, 0)

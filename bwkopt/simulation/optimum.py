@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwkopt.core.arrays import Flags, Floats
+from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines import solving
 from bwkopt.engines.data import fluid_lp
 from bwkopt.engines.optimum import solve_described
+from bwkopt.engines.scheduled.planning import ScheduledOptimum
 
 
 class Optimum(NamedTuple):
@@ -28,6 +29,9 @@ class Optimum(NamedTuple):
     """By period, for described arms: what a round and a unit of its space are worth."""
     gap: float = 0.0
     """The share of the bound that the plan falls short of it by."""
+    left: Floats = np.zeros(0)
+    prices: Floats = np.zeros(0)
+    """Where rounds differ, checkpoints × resources: what the plan leaves, and the shadow prices."""
 
 
 def optimum_of(scenario: Scenario, is_rough: bool = False) -> Optimum:
@@ -47,6 +51,37 @@ def optimum_of(scenario: Scenario, is_rough: bool = False) -> Optimum:
         gaps=0.0 - best.reduced_cost[best.columns],
         round_values=np.zeros(1),
         space_prices=np.zeros(1),
+    )
+
+
+def scheduled_optimum(best: ScheduledOptimum, checkpoints: Ints) -> Optimum:
+    """That of a problem with a schedule. Its gaps differ by round, and are not kept here."""
+    timeline, problem = best.timeline, best.timeline.problem
+    stocks, rounds = timeline.stocks, checkpoints - 1
+    left, prices = np.zeros((2, len(rounds), len(problem.resources)))
+    left[:] = np.maximum(problem.budgets - checkpoints[:, None], 0.0)
+    left[:, stocks] = best.left()[rounds]
+    prices[:, stocks] = best.prices[timeline.period[timeline.situation[rounds]]]
+    prices[:, -1] = best.bounds.values @ timeline.rounds / problem.budgets[-1]
+    use, first = best.pulls @ problem.sparse_fixed_use, prices[0].copy()
+    use[stocks], use[-1], first[stocks] = (
+        timeline.rounds @ best.use,
+        best.rounds_played,
+        best.prices[0],
+    )
+    return Optimum(
+        bound=best.reported_bound,
+        pulls=best.pulls,
+        use=use,
+        binding=first > problem.salvage,
+        resource_prices=first,
+        request_prices=np.zeros(0),
+        gaps=np.zeros(len(problem.columns)),
+        round_values=np.zeros(1),
+        space_prices=np.zeros(1),
+        gap=best.gap,
+        left=left,
+        prices=prices,
     )
 
 

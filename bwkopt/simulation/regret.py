@@ -46,6 +46,8 @@ class RunResult:
     optimum: Optimum | None = None
     by_product: Floats | None = None
     """Where the run drew its own true demand: that demand's optimum, and the losses by product."""
+    by_arm: Floats | None = None
+    """Where rounds differ: the losses by listed arm. It then has those by product too."""
 
     @property
     def stranded(self) -> float:

@@ -16,6 +16,7 @@ from bwkopt.core.fit import DemandDraws
 from bwkopt.core.inventory import new_inventory
 from bwkopt.core.past_sales import PastOutcome
 from bwkopt.core.scenario import Scenario
+from bwkopt.engines.scheduled.planning import solve_scheduled
 from bwkopt.jit import Kernel
 from bwkopt.jit.parallel import compile_groups
 from bwkopt.runtime.protocol import OVER, PAUSED, PreparedPolicy
@@ -24,9 +25,11 @@ from bwkopt.simulation.attribution import lost_by_product
 from bwkopt.simulation.choice_sampler import ChoiceSampler, choice_tables, new_choice_sampler
 from bwkopt.simulation.head_start import head_start
 from bwkopt.simulation.loop import Environment
-from bwkopt.simulation.optimum import optimum_of
+from bwkopt.simulation.optimum import optimum_of, scheduled_optimum
 from bwkopt.simulation.regret import RunResult, result_of
 from bwkopt.simulation.sampler import DemandSampler, demand_tables, new_sampler
+from bwkopt.simulation.scheduled_loop import ScheduledEnvironment, new_scheduled_environment
+from bwkopt.simulation.scheduled_totals import ScheduledRegret
 from bwkopt.simulation.totals import TrueDuals, new_totals
 
 CHECKPOINTS = 100
@@ -34,24 +37,21 @@ AUDITED_RUNS = 4
 NEVER = 2**62
 
 
+def _checkpoints(rounds: int) -> Ints:
+    return np.unique(np.ceil(np.linspace(0, rounds, CHECKPOINTS + 1)[1:])).astype(np.int64)
+
+
 class Simulator:
     """What all runs of a scenario share. It may be used from several threads."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.problem, self.truth = (
-            scenario,
-            scenario.problem,
-            scenario.require_truth(),
-        )
+        self.problem = scenario.problem
         with progress.step("Solving LP (3) for the bound"):
-            self.optimum = optimum_of(scenario)
+            self._take_demand(scenario, is_rough=False)
         self.rounds = self.problem.horizon or max(int(self.optimum.pulls.sum()), 1)
         """The horizon, or else the rounds that the plan takes."""
         limits.require_at_most("rounds in a run", self.rounds, limits.ROUNDS, "Lower the budgets.")
-        checkpoints = np.unique(np.ceil(np.linspace(0, self.rounds, CHECKPOINTS + 1)[1:]))
-        self.checkpoints = checkpoints.astype(np.int64)
-        self.tables = demand_tables(self.problem, self.truth)
-        self.choice_tables = choice_tables(self.problem, self.truth, self.optimum.resource_prices)
+        self.checkpoints = _checkpoints(self.rounds)
         self.head_start: list[PastOutcome] = []
         """What a learner is given before the first round."""
 
@@ -67,12 +67,22 @@ class Simulator:
         own = copy.copy(self)
         own.head_start = self._fitted_history
         normals = np.random.default_rng([2, index, seed]).standard_normal(self._draws.size)
-        own.truth = self._draws.truth(normals)
-        own.scenario = replace(self.scenario, truth=own.truth)
-        own.optimum = optimum_of(own.scenario, is_rough=True)
-        own.tables = demand_tables(self.problem, own.truth)
-        own.choice_tables = choice_tables(self.problem, own.truth, own.optimum.resource_prices)
+        own._take_demand(replace(self.scenario, truth=self._draws.truth(normals)), is_rough=True)
         return own
+
+    def _take_demand(self, scenario: Scenario, is_rough: bool) -> None:
+        """Work out all that rests on a true demand."""
+        problem, truth = scenario.problem, scenario.require_truth()
+        self.scenario, self.truth = scenario, truth
+        self.scheduled: ScheduledRegret | None = None
+        if problem.schedule:
+            best = solve_scheduled(scenario, "pyomo", is_rough)
+            self.optimum = scheduled_optimum(best, _checkpoints(problem.horizon or 0))
+            self.scheduled, truth = ScheduledRegret(best), truth.at_peak
+        else:
+            self.optimum = optimum_of(scenario, is_rough)
+        self.tables = demand_tables(problem, truth)
+        self.choice_tables = choice_tables(problem, truth, self.optimum.resource_prices)
 
     @cached_property
     def _draws(self) -> DemandDraws:
@@ -121,25 +131,36 @@ class Replication:
         self._simulator, problem = simulator, simulator.problem
         demand_rng, policy_rng = (np.random.default_rng([side, index, seed]) for side in range(2))
         first_audit, inventory = 2 + index if index < AUDITED_RUNS else 0, new_inventory(problem)
-        self.runner = PolicyRunner(policy, inventory, engine, policy_rng, first_audit)
+        seen = new_inventory(problem) if problem.schedule else inventory
+        self.runner = PolicyRunner(policy, seen, engine, policy_rng, first_audit)
         rounds = simulator.checkpoints if checkpoints is None else checkpoints
         best = simulator.optimum
         ends = np.array([NEVER])
-        if problem.description:
+        if problem.description and not problem.schedule:
             ends = problem.description.period_ends(problem.horizon or 0)
         sampler: DemandSampler | ChoiceSampler = new_sampler(simulator.tables, demand_rng)
         gaps = best.gaps
         if simulator.choice_tables:
             gaps = gaps.copy()
             sampler = new_choice_sampler(
-                simulator.choice_tables, simulator.tables, demand_rng, gaps
+                simulator.choice_tables,
+                simulator.tables,
+                demand_rng,
+                gaps,
+                len(self.runner.outcome.sales),
             )
         duals = TrueDuals(best.resource_prices, best.request_prices, gaps, best.round_values, ends)
         self.totals = new_totals(duals, rounds)
         reserved = new_outcome(problem)
         reserved.options = self.runner.outcome.options
         parts = self.runner.controller, inventory, sampler, self.totals, reserved
-        self.loop = Kernel(Environment.play, Environment(*parts))
+        self.loop = Kernel(Environment.play, environment := Environment(*parts))
+        if simulator.scheduled:
+            self._by_round = simulator.scheduled.new_totals()
+            outer = new_scheduled_environment(
+                problem, environment, seen, self._by_round, bool(policy.adapter)
+            )
+            self.loop = Kernel(ScheduledEnvironment.play, outer)
         self.is_over = False
         if simulator.head_start and not policy.oracle:
             self._teach(simulator.head_start)
@@ -148,7 +169,13 @@ class Replication:
         outcome, items = self.runner.outcome, self._simulator.problem.items
         learn = Kernel(Controller.learn, self.runner.controller)
         outcome.tag, outcome.is_past = UNREQUESTED, True
-        for columns, own, sales, _ in past:
+        timing, schedule = self.runner.state.timing, self._simulator.problem.schedule
+        for columns, own, sales, _, like in past:
+            if schedule and schedule.calendar:
+                timing.outcome_round, timing.outcome_context[:] = (
+                    like,
+                    schedule.calendar.vectors[like - 1],
+                )
             set_arm(outcome, columns)
             outcome.sales[: len(own)], outcome.limit[: len(own)] = sales, items.units[own]
             learn.call()
@@ -174,6 +201,9 @@ class Replication:
         problem, arrivals = self._simulator.problem, self._simulator.truth.arrivals
         result = result_of(problem, arrivals, self.totals, self.rounds, self.runner.audit)
         scenario, best = self._simulator.scenario, self._simulator.optimum
+        if scheduled := self._simulator.scheduled:
+            result = scheduled.completed(result, self._by_round, self.totals)
+            return replace(result, optimum=best if scenario.fit.is_drawn else None)
         if not scenario.fit.is_drawn:
             return result
         lost = lost_by_product(scenario, best, result.pulls, result.played, result.wrong_arms)

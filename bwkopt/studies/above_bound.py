@@ -21,7 +21,11 @@ def explanation(summary: pd.DataFrame, scenario: Scenario, optimum: Optimum) -> 
     if above.empty:
         return []
     problem = scenario.problem
-    most = None if problem.description else max_excess(problem, scenario.require_truth(), *prices)
+    most = (
+        None
+        if problem.description or problem.schedule
+        else max_excess(problem, scenario.require_truth(), *prices)
+    )
     name = above.regret.idxmin()
     start = f"{name} earns more than the bound of {number(bound, 6)}"
     if most == 0:

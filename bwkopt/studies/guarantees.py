@@ -13,7 +13,7 @@ from bwkopt.theory.validity import invalid_constant
 def warn_of_invalid_constants(scenario: Scenario, specs: Iterable[PolicySpec]) -> None:
     """Warn once for each policy whose κ or ε is invalid. The policies must fit the scenario."""
     for spec in {spec.label: spec for spec in specs}.values():
-        if spec.name != "ucb-simplex" or spec.is_users:
+        if spec.name != "ucb-simplex" or spec.is_users or scenario.problem.schedule:
             continue
         options = UcbSimplexOptions.model_validate(spec.options)
         if options.constants == "paper" and (reason := invalid_constant(scenario, options)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bwkopt.core.closure import planned_closure
 from bwkopt.core.scenario import Scenario
+from bwkopt.engines.scheduled.timeline import Timeline
 from bwkopt.errors import BwkoptWarning
 from bwkopt.formatting import number
 from bwkopt.planning.by_option import option_lp, short_required_warning
@@ -23,7 +24,7 @@ def warn_of_pitfalls(scenario: Scenario, simulator: Simulator) -> None:
     closure = planned_closure(scenario.problem, simulator.optimum.binding)
     messages = (
         closure,
-        _short_required(scenario, simulator.optimum),
+        _short_required(scenario, simulator),
         _loose_bound(simulator.optimum),
         _wide_range(scenario),
         _long_wait(scenario, simulator.rounds),
@@ -32,11 +33,14 @@ def warn_of_pitfalls(scenario: Scenario, simulator: Simulator) -> None:
         warnings.warn(f"{scenario.name}: {message}", BwkoptWarning, stacklevel=3)
 
 
-def _short_required(scenario: Scenario, best: Optimum) -> str | None:
-    description = scenario.problem.description
-    has_required = description and description.required.any()
-    lp = option_lp(scenario, best.pulls, best.resource_prices) if has_required else None
-    return None if lp is None else short_required_warning(scenario.problem, lp)
+def _short_required(scenario: Scenario, simulator: Simulator) -> str | None:
+    problem, best = scenario.problem, simulator.optimum
+    if not (problem.description and problem.description.required.any()):
+        return None
+    if problem.schedule:
+        return short_required_warning(problem, Timeline(scenario).held)
+    lp = option_lp(scenario, best.pulls, best.resource_prices)
+    return short_required_warning(problem, lp.held if lp else None)
 
 
 def _loose_bound(best: Optimum) -> str | None:

@@ -44,7 +44,7 @@ class ReplicationSummary:
         """Where each run draws its demand, this is the mean of the runs' own."""
         periods = len(self.optimum.round_values)
         self._pulls, self._played = np.zeros((periods, len(problem.columns))), np.zeros(periods)
-        self._used, self._drawn_losses = np.zeros(resources), np.zeros(1)
+        self._used, self._by_product = np.zeros(resources), np.zeros(1)
         self._stranded = np.zeros(resources)
         self._reward_by_round, self._regret_mean, self._regret_squares = np.zeros((3, points))
         self._used_by_round, self._prices_by_round = np.zeros((2, points, resources))
@@ -58,9 +58,9 @@ class ReplicationSummary:
         if run.optimum:
             pairs: Iterable[tuple[Any, Any]] = zip(self.optimum, run.optimum, strict=True)
             self.optimum = Optimum._make(old + (1.0 * new - old) / self.count for old, new in pairs)
-        self._wrong_arms += run.pulls.sum(axis=0) * best.gaps
+        self._wrong_arms += run.pulls.sum(axis=0) * best.gaps if run.by_arm is None else run.by_arm
         if run.by_product is not None:
-            self._drawn_losses = self._drawn_losses + run.by_product
+            self._by_product = self._by_product + run.by_product
         self.audit = self.audit.merged(run.audit)
         self._pulls += run.pulls
         self._played += run.played
@@ -148,8 +148,8 @@ class ReplicationSummary:
         names = (problem.by_option or problem).products
         if not (problem.description or (problem.by_option and len(names) > 1)):
             return self.losses()[:0]
-        lost = self._drawn_losses
-        if not scenario.fit.is_drawn:
+        lost = self._by_product
+        if not (scenario.fit.is_drawn or problem.schedule):
             wrong_arms = self.by_run["wrong_arms"].sum()
             lost = lost_by_product(scenario, self.optimum, self._pulls, self._played, wrong_arms)
         return self._losses([*[WRONG_OFFER] * len(names), EMPTY_SPACE], (*names, ""), lost)
@@ -185,12 +185,17 @@ class ReplicationSummary:
         has_prices = self.audit.solves or self._prices_by_round.any()
         rows, solved = problem.priced_rows, self.count if has_prices else np.nan
         names = problem.resources[rows]
-        left = np.maximum(problem.budgets - self._used_by_round / self.count, 0.0)
+        arrived = problem.budgets - np.array([problem.to_come(t) for t in rounds.tolist()])
+        columns = {
+            "unused": np.maximum(arrived - self._used_by_round / self.count, 0.0),
+            "shadow_price": self._prices_by_round / solved + problem.salvage,
+        }
+        if problem.schedule:
+            columns |= {"planned_unused": self.optimum.left, "true_price": self.optimum.prices}
         return self._table(
             resource=[name for name in names for _ in rounds],
             round=np.tile(rounds, len(names)),
-            unused=left[:, rows].T.ravel(),
-            shadow_price=self._prices_by_round[:, rows].T.ravel() / solved,
+            **{name: figures[:, rows].T.ravel() for name, figures in columns.items()},
         )
 
     def _table(self, **columns: Any) -> pd.DataFrame:

@@ -60,6 +60,7 @@ def _chunk(problem: Problem, curves: Checkpoints, steps: np.ndarray) -> pd.DataF
         return np.array([*names, None], dtype=object)[np.maximum(places, -1)]
 
     resources = list(enumerate(problem.resources[problem.priced_rows]))
+    prices = curves.shadow_prices + problem.salvage
     return pd.DataFrame(
         {
             "round": curves.rounds,
@@ -68,6 +69,6 @@ def _chunk(problem: Problem, curves: Checkpoints, steps: np.ndarray) -> pd.DataF
             "reward": steps[:, 0],
             "wrong_arms": steps[:, 1],
             **{f"used.{name}": steps[:, 2 + i] for i, name in resources},
-            **{f"shadow_price.{name}": curves.shadow_prices[:, i] + 0.0 for i, name in resources},
+            **{f"shadow_price.{name}": prices[:, i] for i, name in resources},
         }
     )

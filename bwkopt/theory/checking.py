@@ -35,6 +35,10 @@ NO_DEMAND = (
     "The scenario has no demand figures, so its LP value, constants, gaps, bounds and exact "
     "optimum cannot be known. It can be used live."
 )
+SCHEDULED = (
+    "The paper's results are for rounds that are all alike. None covers a calendar, deliveries, a "
+    "salvage value or batches."
+)
 DESCRIBED = (
     "Its arms are described. The paper's assumptions and bounds are stated arm by arm, so they are "
     "checked for listed arms alone."
@@ -131,12 +135,13 @@ def check(scenario: Scenario) -> Check:
     """
     require_scenario(scenario)
     problem, truth = scenario.problem, scenario.truth
-    case = None if problem.segments or problem.description else case_of(problem)
-    findings = {} if problem.description else assumptions.from_the_problem(problem, truth)
+    is_outside = problem.description or problem.schedule
+    case = None if problem.segments or is_outside else case_of(problem)
+    findings = {} if is_outside else assumptions.from_the_problem(problem, truth)
     result = Check(
         scenario,
         case,
-        () if problem.description else beyond_the_model(problem, truth),
+        () if is_outside else beyond_the_model(problem, truth),
         assumptions=_assumption_table(findings, case),
         gaps=pd.DataFrame(columns=GAP_COLUMNS),
         bounds=pd.DataFrame(columns=BOUND_COLUMNS),
@@ -145,8 +150,8 @@ def check(scenario: Scenario) -> Check:
         return replace(result, notes=(NO_DEMAND,))
     best = solve_plan(scenario)
     result = replace(result, value=best.value, degenerate=best.degenerate, unique=best.unique)
-    if problem.description:
-        return replace(result, notes=(DESCRIBED,))
+    if is_outside:
+        return replace(result, notes=(SCHEDULED if problem.schedule else DESCRIBED,))
     duals = (table.shadow_price.to_numpy(float) for table in (best.resources, best.segments))
     result = replace(result, max_excess=max_excess(problem, truth, *duals))
     if case is not None:

@@ -128,12 +128,16 @@ class TrueLinearisation:
         point.model.saturation[:] = (1 / response - 1) / demand
         return demand, sales, slope
 
+    def move_to(self, shares: Floats, net: Floats) -> None:
+        """Linearise about these shares, where a unit of each option has this net reward."""
+        self.match_sales(shares)
+        self.point.net[:] = net
+        self._find_sales.call()
+
     def option_lp(self, shares: Floats, duals: Floats) -> OptionLp:
         """The option LP about these shares, where resources have these prices."""
         point, problem = self.point, self._problem
-        self.match_sales(shares)
-        point.net[:] = problem.net_rewards(duals)[1]
-        self._find_sales.call()
+        self.move_to(shares, problem.net_rewards(duals)[1])
         lp, (reward, use) = (
             new_option_lp(problem, by_period=True),
             problem.sparse_outcomes(point.sales),

@@ -17,7 +17,7 @@ from bwkopt.live.storage import entries
 from bwkopt.live.storage.entries import Decided, Settings, Started
 from bwkopt.live.storage.journal import Snapshot
 from bwkopt.policies.registry import prepare
-from bwkopt.runtime.rounding import last_uses
+from bwkopt.runtime.timing import last_uses
 
 LONG_JOURNAL = 10_000
 """To teach a policy more entries than this within a write would keep other processes waiting."""

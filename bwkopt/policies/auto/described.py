@@ -3,15 +3,16 @@
 from bwkopt.core.arms import Outcome
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
+from bwkopt.demand.drift import Drift, new_drift
 from bwkopt.demand.model import RefitSchedule
-from bwkopt.demand.products import ProductDemand, product_demand
+from bwkopt.demand.products import ProductDemand, has_types, product_demand
 from bwkopt.demand.protocol import Exploration
 from bwkopt.demand.structured import assumption
 from bwkopt.jit import Struct
 from bwkopt.policies.auto.exploration import explore_pooled
 from bwkopt.policies.linearised import MOST_SOLVES, LinearisedLps, new_linearised_lps
 from bwkopt.runtime.described_state import DescribedState
-from bwkopt.runtime.protocol import SOLVE, PolicyOptions, PreparedPolicy
+from bwkopt.runtime.protocol import PolicyOptions, PreparedPolicy
 
 REFIT_GROWTH = 0.06
 
@@ -21,6 +22,7 @@ class DescribedAuto(Struct):
 
     demand: RefitSchedule
     model: ProductDemand
+    drift: Drift
     lps: LinearisedLps
     exploration: Exploration
     means: Floats
@@ -31,14 +33,9 @@ class DescribedAuto(Struct):
         left = state.rounds_left() / state.horizon
         explore_pooled(self.exploration, left, state.horizon, self.demand.observations)
         self.demand.refit_if_due()
-        had_rivals, status = self.model.has_rivals or state.t == 1, SOLVE
         self.model.sample(self.means, self.exploration, state.rng)
-        if self.model.has_rivals:
-            if not had_rivals:
-                self.lps.follow(state, 1.0)
-            status = self.lps.begin(state)
-        else:
-            state.write_means(self.means, self.means)
+        self._move_to_levels()
+        status = self.lps.write_first(state, self.means, self.model.has_rivals)
         state.pace_on_remaining()
         return status
 
@@ -46,10 +43,23 @@ class DescribedAuto(Struct):
         return state.sample_solution()
 
     def update(self, state: DescribedState, outcome: Outcome) -> None:
+        self.model.write_rival_factors(outcome, self.means, self.drift.factors)
+        keep = self.drift.update(outcome)
         self.demand.update(outcome)
+        if keep < 1:
+            self.discount(keep)
+            self.demand.is_due = True
 
     def discount(self, keep: float) -> None:
         self.demand.discount(keep)
+        self.drift.discount(keep)
+
+    def _move_to_levels(self) -> None:
+        for o in range(len(self.means) if self.drift.has_moved else 0):
+            rise = self.drift.moved(o, self.means[o]) / (self.means[o] + 1e-300)
+            self.means[o] *= rise
+            if self.model.has_rivals:
+                self.model.drawn.gain[o] *= rise
 
 
 def prepare_auto(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
@@ -59,6 +69,10 @@ def prepare_auto(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
     def start(state: DescribedState) -> DescribedAuto:
         model, means = new_model(), problem.item_low.copy()
         lps = new_linearised_lps(problem, model.drawn)
-        return DescribedAuto(RefitSchedule(model, REFIT_GROWTH), model, lps, Exploration(), means)
+        refits, drift = (
+            RefitSchedule(model, REFIT_GROWTH),
+            new_drift(problem, not has_types(problem)),
+        )
+        return DescribedAuto(refits, model, drift, lps, Exploration(), means)
 
     return PreparedPolicy(start, {"structure": problem.structure}, (assumption(problem),))

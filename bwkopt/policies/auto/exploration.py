@@ -23,10 +23,11 @@ MIN_SHARE_LEFT = 0.02
 MIN_TIME_SHARE = 0.05
 SMOOTHING = 0.05
 POOLED_SCALE, POOLED_OPTIMISM, SUBSTITUTION_SCALE, LEAST_SCALE = 0.25, 0.62, 1.1, 0.3
-TRIAL_SHARE = 0.03
 """For arms of several products: the spread and the optimism of the curves' draws, and the spread of
 that of substitution, all times √L. They and the models' constants were chosen on the made-up shops
 of `benchmarks.described_suite` and `benchmarks.choice_suite`."""
+TRIAL_SHARE = 0.03
+"""That optimism is also times √ln(1 + this share × the horizon)."""
 FIRST_ROUNDS, FIRST_SHARE, FIRST_SCALE = 24, 0.04, 0.1
 """So many first rounds, or this share of the horizon, keep to the likeliest substitution. A shop
 then does not open with products left off on a guess."""

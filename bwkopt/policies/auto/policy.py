@@ -5,8 +5,9 @@ import numpy as np
 from bwkopt.core.arms import UNREQUESTED, Outcome
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
+from bwkopt.demand.drift import Drift, new_drift
 from bwkopt.demand.model import RefitSchedule
-from bwkopt.demand.products import has_several_products
+from bwkopt.demand.products import has_several_products, has_types
 from bwkopt.demand.protocol import Exploration
 from bwkopt.demand.residuals import Residuals, new_residuals
 from bwkopt.demand.structured import assumption, structured_model
@@ -14,6 +15,7 @@ from bwkopt.jit import Struct, jit
 from bwkopt.policies.auto.described import prepare_auto
 from bwkopt.policies.auto.exploration import ExplorationSchedule
 from bwkopt.policies.auto.ordering import Ordering, new_ordering
+from bwkopt.policies.calendar import prepare_learner
 from bwkopt.runtime.pacing import pace_on_remaining
 from bwkopt.runtime.protocol import SOLVE, PolicyDefinition, PolicyOptions, PreparedPolicy
 from bwkopt.runtime.sampling import sample_mix
@@ -29,6 +31,7 @@ class Auto(Struct):
     """The default policy."""
 
     demand: RefitSchedule
+    drift: Drift
     residuals: Residuals
     schedule: ExplorationSchedule
     ordering: Ordering
@@ -47,6 +50,7 @@ class Auto(Struct):
         if state.t >= self.next_draw:
             exploration = self.schedule.advance(state, demand.observations)
             demand.model.sample(self.drawn, exploration, state.rng)
+            self.drift.move(self.drawn)
             self.residuals.correct(self.drawn, self.corrected)
             state.write_means(self.corrected, self.corrected)
             self.next_draw = state.t + min(int(HOLD_SHARE * demand.observations), self.max_hold)
@@ -61,7 +65,11 @@ class Auto(Struct):
         return self.ordering.sample(state)
 
     def update(self, state: RoundState, outcome: Outcome) -> None:
+        keep = self.drift.update(outcome)
         self.demand.update(outcome)
+        if keep < 1:
+            self.discount(keep)
+            self.demand.is_due, self.next_draw = True, 0
         self.ordering.update(outcome)
         if outcome.tag != UNREQUESTED and self.has_drawn:
             self.residuals.update(outcome, self.drawn)
@@ -70,6 +78,7 @@ class Auto(Struct):
 
     def discount(self, keep: float) -> None:
         self.demand.discount(keep)
+        self.drift.discount(keep)
         self.residuals.discount(keep)
 
 
@@ -98,6 +107,7 @@ def _prepare(problem: Problem, options: PolicyOptions) -> PreparedPolicy:
         exploration = Exploration(has_horizon=problem.horizon is not None)
         return Auto(
             demand=RefitSchedule(new_model()),
+            drift=new_drift(problem, not (has_types(problem) and has_several_products(problem))),
             residuals=new_residuals(problem),
             schedule=ExplorationSchedule(
                 exploration,
@@ -121,4 +131,12 @@ def _prepare(problem: Problem, options: PolicyOptions) -> PreparedPolicy:
     return PreparedPolicy(start, {"structure": problem.structure}, tuple(notes))
 
 
-AUTO = PolicyDefinition(_prepare, segments=True, prepare_described=prepare_auto)
+def _prepare_scheduled(problem: Problem, options: PolicyOptions) -> PreparedPolicy:
+    if problem.has_calendar:
+        return prepare_learner(problem, is_plain=False)
+    return (prepare_auto if problem.description else _prepare)(problem, options)
+
+
+AUTO = PolicyDefinition(
+    _prepare, segments=True, prepare_described=prepare_auto, prepare_scheduled=_prepare_scheduled
+)

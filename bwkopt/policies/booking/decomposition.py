@@ -11,6 +11,7 @@ import numpy as np
 
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.inventory import ROUNDING
+from bwkopt.core.problem import NEEDS_STEADY_ROUNDS
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines import solving
 from bwkopt.engines.data import fluid_lp
@@ -101,6 +102,8 @@ def decompose(scenario: Scenario) -> LegValues:
     problem = scenario.problem
     if problem.horizon is None:
         raise UnsuitedError("its dynamic programs need a horizon")
+    if problem.schedule:
+        raise UnsuitedError(NEEDS_STEADY_ROUNDS)
     sales, duals, bound = _lp_and_sales(scenario)
     segment = (
         np.zeros(len(sales.reward), np.int64) if problem.description else problem.segment.clip(0)
