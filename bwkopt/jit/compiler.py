@@ -1,8 +1,11 @@
 """Compile a unit to a C function, and keep it on disk until the package's source changes."""
 
+import gc
 import hashlib
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,8 +30,21 @@ def compiled(unit: CompilationUnit) -> int:
         called = structs.jit_functions.pop()
         infer_global(called, types.Function(template_of(called)))
     function = _c_function(unit)
-    function.compile()
+    with _without_collection():
+        function.compile()
     return int(function.address)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes so many objects that Python's collector would take much of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def is_cached(unit: CompilationUnit) -> bool:

@@ -19,6 +19,25 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 """Compiled code cannot allocate, which spares it all reference counting."""
 
 
+SLOW_PARTS = (
+    "bwkopt.demand.",
+    "bwkopt.engines.choice.",
+    "bwkopt.engines.described.",
+    "bwkopt.engines.warm.sparse.",
+    "bwkopt.runtime.allotment",
+    "bwkopt.runtime.rounding",
+    "bwkopt.simulation.scheduled",
+)
+LONG_CODE = 400
+"""In these parts, LLVM decides whether to inline a function of so many bytes. To force it would
+take most of the time to compile. Elsewhere, a call would slow the shortest rounds by a fifth."""
+
+
+def _is_inlined(function: Callable[..., Any]) -> bool:
+    is_long = len(function.__code__.co_code) >= LONG_CODE
+    return not (is_long and function.__module__.startswith(SLOW_PARTS))
+
+
 class _IrLibrary(JITCodeLibrary):
     """A library that only holds its functions' IR, for a unit's own library to link in."""
 
@@ -32,7 +51,7 @@ class _IrLibrary(JITCodeLibrary):
 @cache
 def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     flags = Flags()
-    cpu_target.options.parse_as_flags(flags, {**OPTIONS, "forceinline": True})
+    cpu_target.options.parse_as_flags(flags, {**OPTIONS, "forceinline": _is_inlined(function)})
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _IrLibrary(target.codegen(), function.__qualname__)
