@@ -80,6 +80,7 @@ def decide(
     count: Annotated[int | None, option("N", "Decide this many rounds at once.")] = None,
     segment: Annotated[str | None, option("NAME", "The request's segment.")] = None,
     available: Annotated[list[str] | None, option("ARM", "Choose only among these.")] = None,
+    context: Annotated[list[str] | None, option("NAME=VALUE", "A feature of the round.")] = None,
     policy: Annotated[str | None, option("FILE.py:CLASS", "The store's policy, if yours.")] = None,
     out: Annotated[Path | None, option("FILE.csv", "Write a row for each product here.")] = None,
     force: Force = False,
@@ -91,14 +92,15 @@ def decide(
     from bwkopt.live import exports
     from bwkopt.tables.files import write_csv
 
+    features = _features(context)
     with bwkopt.Agent(policy=policy, store=store) as agent:
         if out:  # A decision that is made stands, so the file is checked first.
             _require_new_csv(out, store, force)
             agent._read(exports.require_products)
         if count is None:
-            decisions = [agent.decide(segment, available or None)]
+            decisions = [agent.decide(segment, available or None, context=features)]
         else:
-            decisions = agent.decide_many(count, segment, available or None)
+            decisions = agent.decide_many(count, segment, available or None, context=features)
     if json:
         print_json({"decisions": [decision.to_dict() for decision in decisions]})
     else:
@@ -219,6 +221,28 @@ def set_horizon(store: StorePath, horizon: Annotated[int, typer.Argument(metavar
 
 
 @app.command()
+def extend(
+    store: StorePath,
+    table: Annotated[Path, typer.Argument(metavar="FILE", help="A row for each new round.")],
+    sheet: SheetName = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    date_order: options.DateOrder = None,
+    header_row: HeaderRow = None,
+) -> None:
+    """Add rows to the end of the calendar."""
+    settings = table_file(
+        table, sheet, encoding, delimiter, decimal, header_row, date_order
+    ).settings
+    given = {name: value for name, value in vars(settings).items() if value and name != "flags"}
+    with bwkopt.Agent(store=store) as agent:
+        agent.extend_calendar({"file": table, **given})
+        rows = agent._read(lambda session: len(session.scenario.document["calendar"]))
+        print(f"The calendar has {rows:,} rows, and the horizon is {agent.status().horizon:,}.")
+
+
+@app.command()
 def pause(store: StorePath, arm: ArmName) -> None:
     """Stop offering an arm or a product for now."""
     with bwkopt.Agent(store=store) as agent:
@@ -281,6 +305,16 @@ def _require_new_csv(out: Path, store: Path, force: bool) -> None:
         raise InputError(f"{out} exists already. Name another file, or replace it with --force.")
     if not out.parent.is_dir():
         raise InputError(f"--out {out}: its folder does not exist.")
+
+
+def _features(pairs: list[str] | None) -> dict[str, str] | None:
+    features: dict[str, str] = {}
+    for pair in pairs or ():
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or name in features:
+            raise InputError(f"--context {pair}: give each feature once, as in weekend=1.")
+        features[name] = value
+    return features or None
 
 
 def _amounts(flag: str, pairs: list[str] | None) -> Any:

@@ -15,7 +15,7 @@ from bwkopt.demand.calendar_log import CalendarLog
 from bwkopt.jit import Struct, jit
 
 LIFT, ELASTICITY, OWN_LIFT, OWN_ELASTICITY = range(4)
-FIRST_DEVIATIONS = 0.25, 0.35, 0.08, 0.12
+FIRST_DEVIATIONS = 0.3, 0.55, 0.1, 0.2
 FIRST_WEIGHTS = 0.1, 0.1, 1.0, 1.0
 """For each of those four: what is supposed before any data, and the coefficients this counts as."""
 SWEEPS = 2

@@ -25,6 +25,7 @@ SLOW_PARTS = (
     "bwkopt.engines.described.",
     "bwkopt.engines.warm.sparse.",
     "bwkopt.runtime.allotment",
+    "bwkopt.runtime.best_use",
     "bwkopt.runtime.rounding",
     "bwkopt.simulation.scheduled",
 )

@@ -74,6 +74,7 @@ class Accounts:
     arms: dict[str, ArmAccount] = field(default_factory=dict)
     is_described: bool = False
     """Described arms are seldom played twice, so they share the account `DESCRIBED`."""
+    last_delivery: int = 0
 
     def apply(self, entry: JournalEntry) -> None:
         """Add the journal's next entry."""
@@ -89,6 +90,11 @@ class Accounts:
     def is_over(self) -> bool:
         """Whether the horizon has been reached."""
         return self.horizon is not None and self.round >= self.horizon
+
+    @property
+    def delivered(self) -> int:
+        """The last round whose deliveries are in the budgets."""
+        return max(self.round, self.last_delivery, 1)
 
     def less(self, held: Amounts) -> Amounts:
         """What remains once `held` is taken from it."""
@@ -172,6 +178,11 @@ class Accounts:
                 self.budgets[name] = max(self.budgets[name] + amount, 0.0)
                 self.remaining[name] = max(self.remaining[name] + amount, 0.0)
                 self._start_afresh()
+            case entries.Delivered(round_, amounts):
+                self.last_delivery = round_
+                for name, amount in amounts.items():
+                    self.budgets[name] += amount
+                    self.remaining[name] += amount
             case entries.Moved(horizon):
                 self.horizon, self.budgets[TIME] = horizon, float(horizon)
                 self._start_afresh()

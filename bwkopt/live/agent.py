@@ -11,14 +11,15 @@ from bwkopt import checks
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.live import changes, exports, status
+from bwkopt.live import rounds as scheduling
 from bwkopt.live.decision import Decision
-from bwkopt.live.opening import Request, open_session, require_suited
+from bwkopt.live.opening import Request, open_session, require_live, require_suited
 from bwkopt.live.outcomes import settling
 from bwkopt.live.outcomes.outcome_tables import read_rows
 from bwkopt.live.replay.replayer import PolicyReplayer
 from bwkopt.live.session import Session
 from bwkopt.live.storage import entries
-from bwkopt.loading import load, with_arm, with_product
+from bwkopt.loading import load, with_arm, with_product, with_rounds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +82,11 @@ class Agent:
         _warn(messages)
 
     def decide(
-        self, segment: str | None = None, available: Iterable[str] | None = None
+        self,
+        segment: str | None = None,
+        available: Iterable[str] | None = None,
+        *,
+        context: Mapping[str, Any] | None = None,
     ) -> Decision:
         """Choose the next round's arm, and reserve what it may use.
 
@@ -91,18 +96,25 @@ class Agent:
             The request's segment, which a scenario with segments needs.
         available : iterable of str, optional
             The arms, or the options of described arms, to choose among. Products may be named too.
+        context : mapping of str to number or str, optional
+            Features of the round, in place of those in its row of the calendar.
 
         Returns
         -------
         Decision
         """
-        why, decision = self._with_policy(self._decide, segment, available)
+        why, decision = self._with_policy(partial(self._decide, context), segment, available)
         if why == entries.NO_ARM:
-            _warn(self._read(lambda session: session.index.closure(session.accounts.remaining)))
+            _warn(self._read(scheduling.closure))
         return decision
 
     def decide_many(
-        self, count: int, segment: str | None = None, available: Iterable[str] | None = None
+        self,
+        count: int,
+        segment: str | None = None,
+        available: Iterable[str] | None = None,
+        *,
+        context: Mapping[str, Any] | None = None,
     ) -> list[Decision]:
         """Decide several rounds at once.
 
@@ -110,8 +122,8 @@ class Agent:
         ----------
         count : int
             The number of rounds.
-        segment, available
-            As for `decide`.
+        segment, available, context
+            As for `decide`. They hold for each of the rounds.
 
         Returns
         -------
@@ -119,7 +131,8 @@ class Agent:
             Fewer than `count`, with a warning, if time or unreserved stock runs out.
         """
         count = checks.whole("count", count, 1, MAX_AT_ONCE)
-        made, messages = self._with_policy(partial(self._decide_many, count), segment, available)
+        work = partial(self._decide_many, count, context)
+        made, messages = self._with_policy(work, segment, available)
         _warn(messages)
         return made
 
@@ -212,8 +225,20 @@ class Agent:
             lambda session: self._revise(session, with_product(session.scenario, row))
         )
 
+    def extend_calendar(self, table: Any) -> None:
+        """Add rows to the end of the calendar. `set_horizon` can then move the last round.
+
+        Parameters
+        ----------
+        table : path, DataFrame or list of dicts
+            A row for each new round, with the calendar's columns.
+        """
+        self._session.transact(
+            lambda session: self._revise(session, with_rounds(session.scenario, table))
+        )
+
     def revise(self, scenario: Scenario | str | os.PathLike[str]) -> None:
-        """Take new arms, resources, costs and ranges from a scenario. Existing budgets stay."""
+        """Take new arms, resources, costs, ranges and later deliveries. Existing budgets stay."""
         _warn(self._session.transact(self._revise, load(scenario)))
 
     def forget(self, keep: float) -> None:
@@ -269,17 +294,17 @@ class Agent:
         return result
 
     def _decide(
-        self, session: Session, segment: Any, available: Any
+        self, context: Any, session: Session, segment: Any, available: Any
     ) -> tuple[str, Decision] | None:
         if segment is not None or available is not None or session.index.segments:
             available = _checked(session, segment, available)
         if self._replayer.defers(session):
             return None
-        entry = self._replayer.decide(session, segment, available)
+        entry = self._replayer.decide(session, segment, available, context)
         return entry.why, session.decision(entry)
 
     def _decide_many(
-        self, count: int, session: Session, segment: Any, available: Any
+        self, count: int, context: Any, session: Session, segment: Any, available: Any
     ) -> tuple[list[Decision], list[str]] | None:
         accounts, arms = session.accounts, _checked(session, segment, available)
         if self._replayer.defers(session):
@@ -287,13 +312,15 @@ class Agent:
         made: list[Decision] = []
         while len(made) < count:
             free = accounts.less(accounts.reserved)
-            if accounts.is_over or not session.index.can_supply_any(free, accounts.closed):
+            has_stock = session.index.can_supply_any(free, accounts.closed)
+            if accounts.is_over or not (has_stock or scheduling.awaits_delivery(session)):
                 cause = "the horizon is over" if accounts.is_over else _NO_STOCK
                 return made, [f"Only {len(made):,} of {count:,} decisions were made: {cause}."]
-            made.append(session.decision(self._replayer.decide(session, segment, arms)))
+            made.append(session.decision(self._replayer.decide(session, segment, arms, context)))
         return made, []
 
     def _revise(self, session: Session, scenario: Scenario) -> list[str]:
+        require_live(scenario)
         if self._policy is not None:
             require_suited(self._policy, scenario)
         return changes.revise(session, scenario)

@@ -4,9 +4,11 @@ from typing import Any
 
 from bwkopt import checks
 from bwkopt.core import limits
-from bwkopt.core.problem import TIME
+from bwkopt.core.problem import TIME, Problem
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, capped
+from bwkopt.formatting import quoted
+from bwkopt.live import rounds
 from bwkopt.live.accounts import Accounts
 from bwkopt.live.index import ProblemIndex, budgets_in, index_of, require_name
 from bwkopt.live.session import Session
@@ -37,15 +39,17 @@ def move_horizon(session: Session, horizon: Any) -> None:
     if accounts.horizon is None:
         raise InputError("There is no horizon to move. Revise the scenario to give it one.")
     last = checks.whole("horizon", horizon, max(accounts.round, 1), limits.ROUNDS)
+    rounds.require_rows(session.scenario.problem, last)
     if last != accounts.horizon:
         session.write(entries.Moved(last))
 
 
-def pass_rounds(session: Session, rounds: Any) -> None:
+def pass_rounds(session: Session, number: Any) -> None:
     """Let rounds pass without a decision, up to the horizon."""
     accounts = session.accounts
     most = (accounts.horizon or limits.ROUNDS) - accounts.round
-    if count := min(checks.whole("rounds", rounds, 0, limits.ROUNDS), most):
+    if count := min(checks.whole("rounds", number, 0, limits.ROUNDS), most):
+        rounds.deliver(session, accounts.round + count)
         session.write(entries.Passed(count))
 
 
@@ -70,11 +74,12 @@ def forget(session: Session, keep: Any) -> None:
 def revise(session: Session, scenario: Scenario) -> list[str]:
     """Adopt a scenario in which past observations keep their meaning, and return any warnings."""
     accounts, old, new = session.accounts, session.scenario.problem, scenario.problem
-    stated, restated = budgets_in(old), budgets_in(new)
+    stated, restated = budgets_in(old, accounts.delivered), budgets_in(new, accounts.delivered)
     if errors := _losses(session.index, index_of(scenario), accounts):
         raise InputError(*capped(errors))
     if accounts.horizon is None and new.horizon is not None:
         checks.whole("horizon", new.horizon, max(accounts.round, 1), limits.ROUNDS)
+    rounds.require_rows(new, accounts.horizon)
     if scenario.document != session.scenario.document:
         session.revise(scenario)
     return capped(
@@ -91,6 +96,8 @@ def _losses(old: ProblemIndex, new: ProblemIndex, accounts: Accounts) -> list[st
     """The errors for each change that would make past observations meaningless."""
     if old.scenario.kind != new.scenario.kind:
         return [f"The kind is {old.scenario.kind!r}, and cannot become {new.scenario.kind!r}."]
+    if changed := _changed_columns(old.problem, new.problem):
+        return [f"The calendar's {quoted(changed)} would turn from words to numbers, or back."]
     if old.problem.description and not new.problem.description:
         return ["The arms are described, and cannot become listed. Set describe_arms = true."]
     if new.problem.description and not old.problem.description:
@@ -113,6 +120,11 @@ def _losses(old: ProblemIndex, new: ProblemIndex, accounts: Accounts) -> list[st
                 "name."
             )
     return errors
+
+
+def _changed_columns(old: Problem, new: Problem) -> list[str]:
+    before, after = (own.columns if own else {} for own in map(rounds.calendar_of, (old, new)))
+    return [name for name in before if name in after and before[name].dtype != after[name].dtype]
 
 
 def _losses_in_describing(old: ProblemIndex, new: ProblemIndex, accounts: Accounts) -> list[str]:

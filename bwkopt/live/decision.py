@@ -52,6 +52,8 @@ class Decision:
         The arm to play. None skips the round, or refuses its request.
     prices, units : dict of str to float
         The price of each product on offer, and the units of those whose units are limited.
+    context : dict of str to float or str
+        The round's features, where there is a calendar.
     probability : float
         The probability of this choice, given the policy's state and its draw of demand. It is NaN
         for described arms.
@@ -115,6 +117,11 @@ class Decision:
         return self._contents.units.copy()
 
     @property
+    def context(self) -> dict[str, float | str]:
+        """The round's features, with which its outcome will be learnt."""
+        return dict(self._entry.context or {})
+
+    @property
     def limits(self) -> dict[str, float]:
         """The most units that may be sold, for each product whose supply is running short."""
         return self._entry.limits.copy()
@@ -134,7 +141,8 @@ class Decision:
     def to_dict(self) -> dict[str, Any]:
         """Return the decision as `--json` prints it."""
         plain = {"probability": self._entry.probability, "reason": asdict(self.reason)}
-        return {name: getattr(self, name) for name in _FIELDS} | plain
+        features = {"context": self.context} if self._entry.context else {}
+        return {name: getattr(self, name) for name in _FIELDS} | features | plain
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Decision) and self.to_dict() == other.to_dict()

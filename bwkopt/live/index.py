@@ -196,9 +196,10 @@ def index_of(scenario: Scenario) -> ProblemIndex:
     return ProblemIndex(scenario, budgets_in(scenario.problem), scenario.problem.horizon)
 
 
-def budgets_in(problem: Problem) -> Amounts:
-    """A problem's budgets, by name."""
-    return dict(zip(problem.resources, problem.budgets.tolist(), strict=True))
+def budgets_in(problem: Problem, through: int | None = None) -> Amounts:
+    """A problem's budgets by name: whole, or without what is delivered after a round."""
+    budgets = problem.budgets - (0.0 if through is None else problem.to_come(through))
+    return dict(zip(problem.resources, np.maximum(budgets, 0.0).tolist(), strict=True))
 
 
 def require_name(what: str, name: Any, names: Mapping[str, Any]) -> str:

@@ -75,12 +75,19 @@ def require_suited(policy: Any, scenario: Scenario) -> None:
     registry.prepare(spec, scenario)
 
 
+def require_live(scenario: Scenario) -> None:
+    """Raise `InputError` if the scenario is one that only a simulation can play."""
+    if scenario.document.get("replay"):
+        raise InputError(f"{scenario.name!r} replays a history. Use its season, or drop `replay`.")
+
+
 class _Start:
     """The first entries of a new agent."""
 
     def __init__(self, request: Request) -> None:
         self.scenario: Scenario = request.scenario
         policy = DEFAULT_POLICY if request.policy is None else request.policy
+        require_live(self.scenario)
         require_suited(policy, self.scenario)
         self.settings = Settings(
             _name(policy), PolicySpec.of(policy).is_users, request.seed or 0, request.half_life

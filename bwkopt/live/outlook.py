@@ -16,7 +16,7 @@ class Outlook:
 
     Pending decisions count at their arms' means. Those of an arm that has had no outcome count at
     the mean of all arms, and their rounds are left out of the rates. Before any outcome, the
-    figures are NaN.
+    figures are NaN, as they are with a calendar. Later deliveries count as if they had come.
     """
 
     def __init__(
@@ -37,10 +37,11 @@ class Outlook:
             if a.observed and is_open[numbers[name]]
         }
         self._left = np.array(index.in_order(accounts.less(accounts.expected)))
-        if played:
+        self._left += index.problem.to_come(accounts.delivered)
+        if played and not index.problem.has_calendar:
             lives = np.minimum(index.problem.deadlines[[*played]], accounts.horizon or math.inf)
             self._project([*played.values()], max(rounds, 1), lives)
-        elif fitting.any() and not accounts.is_over:
+        elif (fitting.any() or index.problem.schedule) and not accounts.is_over:
             self.end = self.reward = math.nan
 
     def _project(self, played: list[ArmAccount], rounds: int, lives: np.ndarray) -> None:

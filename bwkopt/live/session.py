@@ -4,6 +4,7 @@ import sqlite3
 import threading
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from bwkopt.core.scenario import Scenario
@@ -103,7 +104,7 @@ class Session:
     def revise(self, scenario: Scenario) -> None:
         """Adopt a scenario. Resources that the accounts already have keep their budgets."""
         problem, accounts = scenario.problem, self.accounts
-        budgets = budgets_in(problem)
+        budgets = budgets_in(problem, accounts.delivered)
         new = {name: budget for name, budget in budgets.items() if name not in accounts.budgets}
         clocks = [name for name, is_clock in zip(budgets, problem.clocks, strict=True) if is_clock]
         horizon = accounts.horizon or problem.horizon
@@ -131,10 +132,15 @@ class Session:
 
     @property
     def index(self) -> ProblemIndex:
-        """The problem by name, with the budgets and the horizon that now hold."""
+        """The problem by name, with the horizon that now holds, and the budgets with all deliveries."""
         accounts = self.accounts
         if self._index_at != accounts.changed_at:
-            self._index = ProblemIndex(self.scenario, accounts.budgets, accounts.horizon)
+            problem = replace(self.scenario.problem, horizon=accounts.horizon)
+            later = zip(
+                problem.resources, problem.to_come(accounts.delivered).tolist(), strict=True
+            )
+            budgets = {name: accounts.budgets[name] + amount for name, amount in later}
+            self._index = ProblemIndex(self.scenario, budgets, accounts.horizon)
             self._index_at = accounts.changed_at
         return self._index
 

@@ -12,6 +12,7 @@ from bwkopt.live.accounts import Accounts, ArmAccount
 from bwkopt.live.index import ProblemIndex
 from bwkopt.live.option_accounts import option_accounts
 from bwkopt.live.outlook import Outlook
+from bwkopt.live.rounds import awaits_delivery
 from bwkopt.live.session import Session
 from bwkopt.live.storage import entries
 from bwkopt.runtime.state import MAX_SKIPS
@@ -41,11 +42,13 @@ class Status:
     reward : float
         The reward of the reported outcomes.
     expected_reward : float
-        The projected total reward. NaN before any outcome.
+        The projected total reward, without salvage. NaN before any outcome, and with a calendar,
+        since the pace so far says little of its later rounds.
     expected_end : float
         The last round in which an arm is projected to be played.
     resources : DataFrame
-        A row for each resource: its budget, use, pace, projected stock-out and bid price.
+        A row for each resource: its budget, use, pace, projected stock-out and bid price. The
+        budget holds the deliveries so far, and the even pace and the projection count the rest.
     arms : DataFrame
         A row for each arm: its state, pulls, mean reward with a 95% interval, and mean uses.
         Where the arms are described it has a row for each option, without the uses.
@@ -92,6 +95,8 @@ def is_done(session: Session) -> bool:
         or (not accounts.horizon and accounts.skips_in_a_row >= MAX_SKIPS)
     ):
         return True
+    if awaits_delivery(session):
+        return False
     retired = [arm for arm, state in accounts.closed.items() if state == entries.RETIRED]
     return not session.index.can_supply_any(accounts.remaining, retired)
 
@@ -101,6 +106,11 @@ def status_of(session: Session) -> Status:
     accounts, index = session.accounts, session.index
     by_column = option_accounts(session) if index.problem.description else accounts.arms
     outlook = Outlook(accounts, index, by_column)
+    later = index.problem.to_come(accounts.delivered).tolist()
+    resources = [
+        _resource(accounts, outlook, *own)
+        for own in zip(index.problem.resources, later, strict=True)
+    ]
     return Status(
         scenario=index.scenario.name,
         policy=session.entry(1).policy,
@@ -113,13 +123,13 @@ def status_of(session: Session) -> Status:
         reward=accounts.reward,
         expected_reward=outlook.reward,
         expected_end=outlook.end,
-        resources=pd.DataFrame([_resource(accounts, outlook, n) for n in index.problem.resources]),
+        resources=pd.DataFrame(resources),
         arms=_arms(accounts, index, by_column),
         described=accounts.is_described,
     )
 
 
-def _resource(accounts: Accounts, outlook: Outlook, name: str) -> dict[str, Any]:
+def _resource(accounts: Accounts, outlook: Outlook, name: str, to_come: float) -> dict[str, Any]:
     budget, left = accounts.budgets[name], accounts.remaining[name]
     ahead = (accounts.horizon or 0) - accounts.round
     committed = budget - left + accounts.expected[name]
@@ -130,7 +140,7 @@ def _resource(accounts: Accounts, outlook: Outlook, name: str) -> dict[str, Any]
         "reserved": max(accounts.reserved[name], 0.0),
         "remaining": left,
         "pace": committed / accounts.round if accounts.round else math.nan,
-        "even_pace": max(budget - committed, 0.0) / ahead if ahead > 0 else math.nan,
+        "even_pace": max(budget + to_come - committed, 0.0) / ahead if ahead > 0 else math.nan,
         "runs_out": budget if name in accounts.clocks else outlook.runs_out.get(name, math.nan),
         "bid_price": accounts.prices.get(name, math.nan),
     }

@@ -29,6 +29,7 @@ __all__ = [
     "parse_overrides",
     "with_arm",
     "with_product",
+    "with_rounds",
 ]
 
 DEMAND_FIGURES = {"mean_demand", "curve", "valuation", "histogram"}
@@ -130,6 +131,20 @@ def with_product(scenario: Scenario, row: Mapping[str, Any]) -> Scenario:
                 for key in DEMAND_FIGURES:
                     each.pop(key, None)
     return from_document(document)
+
+
+def with_rounds(scenario: Scenario, table: Any) -> Scenario:
+    """Rebuild a scenario with more rows at the end of its calendar."""
+    document, origin = plain(scenario.document), Origin(scenario.name)
+    if not (old := document.get("calendar")):
+        raise InputError(f"{scenario.name!r} has no calendar to extend. Revise it to have one.")
+    document["calendar"] = plain(table)
+    read_tables(document, kind_of(document, origin.file), Path(), origin)
+    if origin.problems or not (isinstance(rows := document["calendar"], list) and rows):
+        raise InputError(*origin.problems or [f"calendar: {shown(table)} has no rows. Give some."])
+    places = origin.rows.get("calendar") or [f"new row {n + 1}" for n in range(len(rows))]
+    origin.rows["calendar"] = [f"calendar row {n + 1}" for n in range(len(old))] + places
+    return build(document | {"calendar": old + rows}, origin)
 
 
 def from_tables(kind: str, **fields: Any) -> Scenario:

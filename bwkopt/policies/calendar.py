@@ -116,6 +116,7 @@ class DescribedByRound(Struct):
         if self.lps.solves:
             return self.lps.go_on(state, MOST_SOLVES)
         has_rivals = self.demand.draw(state.t, self.means, state.rng)
+        self.allotment.best.has_rivals |= has_rivals
         self.allotment.limit_to_stock(self.means)
         status = self.lps.write_first(state, self.means, has_rivals)
         self.allotment.write_budgets(state.t, self.demand, state.lp.budget, state.rng)
@@ -138,8 +139,8 @@ def by_round(
     """The `start` of the policy whose demand, and model of substitution, this function makes."""
 
     def start(state: Any) -> ListedByRound | DescribedByRound:
-        (demand, choice), allotment = new_demand(state.timing), new_allotment(problem, state.timing)
-        parts = demand, allotment, problem.item_low.copy()
+        demand, choice = new_demand(state.timing)
+        parts = demand, new_allotment(problem, state.timing, choice.choice), problem.item_low.copy()
         if problem.description:
             return DescribedByRound(*parts, new_linearised_lps(problem, choice))
         state.lp.keeps_to_pattern = True

@@ -7,14 +7,15 @@ the forecast use as its budget, so an error in the prices or in the level of dem
 """
 
 import math
-from typing import Any, Final, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from bwkopt.core.arms import ArmTable, arm_table
 from bwkopt.core.arrays import Flags, Floats, Ints, constant
+from bwkopt.core.choice import ChoiceTable
 from bwkopt.core.problem import Problem
 from bwkopt.jit import Struct
+from bwkopt.runtime.best_use import BestUse, new_best_use
 from bwkopt.runtime.timing import Timing
 
 NOW = 0
@@ -22,14 +23,11 @@ NOW = 0
 FORECASTS, FEWEST_SAMPLES, MOST_SAMPLES = 16_000, 48, 384
 """The rounds that are forecast, times the items, within these limits on the rounds. The first third
 are the next rounds, and each of the others is drawn from an equal stretch of the rest."""
-WIDTH = 0.02
-"""Options within this share of a product's best reward share its round, so that use is smooth."""
 FIRST_STEP, PASSES, TOLERANCE = 0.03, 10, 0.02
 """The search for prices: its first step as a share of the highest price, its passes at most, and
 the share of a supply by which the forecast use may miss it."""
 RENEWAL = 0.1
 """The forecasts are renewed within this share of the rounds so far, and of those left."""
-HALVINGS = 10
 
 
 class Forecaster(Protocol):
@@ -37,82 +35,6 @@ class Forecaster(Protocol):
 
     def write_forecast(self, t: int, sales: Floats, rng: np.random.Generator) -> None:
         """Write each item's mean sales in round `t`, or `NOW`, beside its usual rivals."""
-
-
-class BestUse(Struct):
-    """Works out what a round uses if it takes its best arm, or best options, at given prices."""
-
-    arms: ArmTable
-    timing: Timing
-    first: Ints
-    required: Flags
-    """By choice, which is of one product's option or else of a listed arm: its first column, with
-    one more entry for the end; and whether one must be taken."""
-    space: Floats
-    value: Floats
-    gross: Floats
-    """By column: its space, and its reward with and without the charge for its uses."""
-    net: Floats
-    """By item."""
-    capacity: Final[float]
-
-    def add(self, sales: Floats, prices: Floats, t: int, rounds: float, used: Floats) -> None:
-        """Add the use of so many rounds like `t`. `net` must be that of the prices."""
-        self._evaluate(sales, prices, t)
-        space_price = self._space_price() if self.capacity < np.inf else 0.0
-        for j in range(len(self.required)):
-            best, width = -np.inf if self.required[j] else 0.0, 1e-300
-            for k in range(self.first[j], self.first[j + 1]):
-                self.value[k] -= space_price * self.space[k]
-                best, width = max(best, self.value[k]), max(width, WIDTH * self.gross[k])
-            total = 0.0 if self.required[j] else max(width - best, 0.0)
-            for k in range(self.first[j], self.first[j + 1]):
-                self.value[k] = max(self.value[k] - best + width, 0.0) if best > -np.inf else 0.0
-                total += self.value[k]
-            for k in range(self.first[j], self.first[j + 1]):
-                if self.value[k] > 0:
-                    self._add_column(k, sales, rounds * self.value[k] / total, used)
-
-    def _evaluate(self, sales: Floats, prices: Floats, t: int) -> None:
-        arms = self.arms
-        for j in range(len(self.required)):
-            is_on_sale = self.timing.is_on_sale(t, j)
-            for k in range(self.first[j], self.first[j + 1]):
-                value = gross = arms.fixed_reward[k]
-                for e in arms.fixed_use.entries(k):
-                    value -= prices[arms.fixed_use.column[e]] * arms.fixed_use.value[e]
-                for item in arms.items(k):
-                    value += self.net[item] * sales[item]
-                    gross += arms.margin[item] * sales[item]
-                self.value[k] = value if is_on_sale and t <= arms.deadline[k] else -np.inf
-                self.gross[k] = gross
-
-    def _space_price(self) -> float:
-        """The price at which the best options just fit."""
-        low = high = 0.0
-        if self._fill(0.0) > self.capacity:
-            for k in range(len(self.value)):
-                high = max(high, self.value[k] / self.space[k])
-            for _ in range(HALVINGS):
-                middle = (low + high) / 2
-                low, high = (middle, high) if self._fill(middle) > self.capacity else (low, middle)
-        return (low + high) / 2
-
-    def _fill(self, price: float) -> float:
-        fill = 0.0
-        for j in range(len(self.required)):
-            best, space = -np.inf if self.required[j] else 0.0, 0.0
-            for k in range(self.first[j], self.first[j + 1]):
-                value = self.value[k] - price * self.space[k]
-                best, space = max(best, value), self.space[k] if value > best else space
-            fill += space
-        return fill
-
-    def _add_column(self, k: int, sales: Floats, rounds: float, used: Floats) -> None:
-        arms = self.arms
-        arms.fixed_use.add_to(used, k, rounds)
-        for item in arms.items(k):
-            arms.bills.add_to(used, arms.bill[item], rounds * sales[item])
 
 
 class Allotment(Struct):
@@ -149,7 +71,12 @@ class Allotment(Struct):
             self._choose_rounds(t, rng)
             for m in range(self.samples):
                 demand.write_forecast(self.round[m], self.sales[m], rng)
+            if self.best.has_rivals:
+                self.best.average()
+                self._find_use(t, self.samples)
         for step in range(PASSES if is_due else 1):
+            if is_due:
+                self.best.average()
             self._find_use(t, self.samples if is_due else 0)
             if not is_due or step == PASSES - 1 or not self._move_prices(t, step):
                 break
@@ -227,28 +154,16 @@ class Allotment(Struct):
         return has_moved
 
 
-def new_allotment(problem: Problem, timing: Timing) -> Allotment:
-    """The allotment of a new run."""
-    columns, items, resources = len(problem.columns), len(problem.item_low), len(problem.resources)
-    shelf = problem.description
-    best = BestUse(
-        arms=arm_table(problem),
-        timing=timing,
-        first=constant(shelf.first if shelf else np.array([0, columns])),
-        required=constant(shelf.required if shelf else np.zeros(1, dtype=bool)),
-        space=constant(shelf.space if shelf else np.zeros(columns)),
-        value=np.zeros(columns),
-        gross=np.zeros(columns),
-        net=np.zeros(items),
-        capacity=shelf.capacity if shelf else np.inf,
-    )
+def new_allotment(problem: Problem, timing: Timing, choice: ChoiceTable) -> Allotment:
+    """The allotment of a new run, whose demand keeps its model of substitution in `choice`."""
+    items, resources = len(problem.item_low), len(problem.resources)
     reward, use = problem.sparse_outcomes(problem.item_high)
     use, highest = use.tocoo(), np.zeros(resources)
     np.maximum.at(highest, use.col, reward[use.row] / np.maximum(use.data, 1e-300))
     samples = int(np.clip(FORECASTS // items, FEWEST_SAMPLES, MOST_SAMPLES))
     rounds, last, delivery = np.zeros((3, samples), dtype=np.int64)
     return Allotment(
-        best=best,
+        best=new_best_use(problem, timing, choice),
         timing=timing,
         sales=np.zeros((samples, items)),
         used=np.zeros((samples + 1, resources)),

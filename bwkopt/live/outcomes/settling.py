@@ -16,6 +16,7 @@ from bwkopt.live.outcomes.parsing import (
     listed,
     parse_outcome,
 )
+from bwkopt.live.rounds import closure
 from bwkopt.live.session import Session
 from bwkopt.live.storage.entries import Amounts, Cancelled, Decided, Observed
 
@@ -51,7 +52,7 @@ def observe(session: Session, id_: Any, report: ReportedOutcome) -> list[str] | 
         return None
     session.write(entry)
     warnings = warnings and [f"decision {id_}: {warning}. {_KEPT}" for warning in warnings]
-    return warnings + session.index.closure(session.accounts.remaining)
+    return warnings + closure(session)
 
 
 def observe_many(session: Session, rows: Iterable[ReportedRow]) -> tuple[int, list[str]]:
@@ -76,7 +77,7 @@ def observe_many(session: Session, rows: Iterable[ReportedRow]) -> tuple[int, li
         raise InputError(*capped(errors))
     for entry in new.values():
         session.write(entry)
-    return len(new), capped(warnings) + session.index.closure(session.accounts.remaining)
+    return len(new), capped(warnings) + closure(session)
 
 
 def history(index: ProblemIndex, rows: Iterable[ReportedRow]) -> tuple[list[Observed], list[str]]:
@@ -160,7 +161,7 @@ def _settled(
     censored = index.censored(arm, decided.limits, quantities, used, left)
     if decided.limits:
         warnings += _past_limits(session, decided.limits, quantities)
-    held = decided.reserved, decided.expected, decided.ticket
+    held = decided.reserved, decided.expected, decided.ticket, decided.context
     return Observed._make((decided.id, name, quantities, censored, reward, used, *held)), warnings
 
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bwkopt.core.arms import UNREQUESTED, set_arm
+from bwkopt.core.arrays import Floats
+from bwkopt.core.calendar import Context
 from bwkopt.core.contents import name_of
 from bwkopt.core.inventory import new_inventory
 from bwkopt.jit import Kernel, saving
@@ -51,6 +53,7 @@ class LivePolicy:
         self._round = new_live_round(self.runner.controller, inventory)
         self._step = Kernel(LiveRound.run_task, self._round, lazy=True)
         self._discount = Kernel(type(self.runner.policy).discount, self.runner.policy, lazy=True)
+        self._begin_timing = Kernel(LiveRound.begin_timing, self._round, lazy=True)
         self._closed: set[str] = set()
         self._last_foreign = 0
         """The last decision of an earlier policy, whose tags mean nothing to this one."""
@@ -61,6 +64,7 @@ class LivePolicy:
         available: list[str] | None,
         free: list[float],
         paced: list[float],
+        context: Context | None = None,
     ) -> Choice:
         """Play a round. `free` and `paced` are in the order of the problem's resources."""
         current = self._round
@@ -68,6 +72,8 @@ class LivePolicy:
             self._discount_by(self._keep)
         current.segment = 0 if segment is None else self._index.segments[segment]
         current.free[:], current.paced[:] = free, paced
+        if self._index.problem.schedule:
+            self._begin_scheduled(self.runner.state.t + 1, context or {})
         if available is None:
             return self._decide()
         usual = current.allowed.copy()
@@ -82,7 +88,9 @@ class LivePolicy:
         if type(entry) is not Decided:
             self.teach(entry)
         elif entry.why != entries.TOO_LATE:
-            choice = self.choose(entry.segment, entry.available, entry.free, entry.paced)
+            choice = self.choose(
+                entry.segment, entry.available, entry.free, entry.paced, entry.context
+            )
             return (choice.arm, choice.tag) == (entry.arm, entry.ticket)
         return True
 
@@ -114,6 +122,17 @@ class LivePolicy:
         self._closed = set(closed)
         saving.restore(state, self._round)
 
+    def _begin_scheduled(self, t: int, context: Context) -> None:
+        timing = self.runner.state.timing
+        self._show(t, context, timing.context)
+        self._begin_timing.call(t)
+
+    def _show(self, t: int, context: Context, vector: Floats) -> None:
+        """Give a round's features to the policy: by name if it is a user's, and as a vector."""
+        self.runner.contexts = {t: context}
+        if calendar := self._index.problem.require_schedule().calendar:
+            vector[:] = calendar.vectors_of([context])[0]
+
     def _decide(self) -> Choice:
         current, state, problem = self._round, self.runner.state, self._index.problem
         status = self._step.call(DECIDE)
@@ -122,7 +141,8 @@ class LivePolicy:
                 return Choice(None, 1.0, entries.NO_ARM, {}, {}, UNREQUESTED)
             self.runner.handle_request(status)
             status = self._step.call(RESUME)
-        prices = dict(zip(problem.resources, current.prices.tolist(), strict=False))
+        worth = (current.prices + problem.salvage).tolist()
+        prices = dict(zip(problem.resources, worth, strict=False))
         if problem.description:
             return self._described_choice(prices)
         k, arms, basis, shares = state.arm, problem.arms, current.mix.basis, current.mix.shares
@@ -151,6 +171,9 @@ class LivePolicy:
         set_arm(outcome, arm.columns)
         outcome.tag = entry.ticket if entry.id > self._last_foreign else UNREQUESTED
         outcome.is_past = entry.id == 0
+        if self._index.problem.schedule:
+            timing = self.runner.state.timing
+            self._show(timing.outcome_round, entry.context or {}, timing.outcome_context)
         self._step.call(UPDATE)
         self.runner.report_outcome()
 

@@ -76,6 +76,10 @@ class LiveRound(Struct):
             self._explain()
         return status
 
+    def begin_timing(self, t: int) -> None:
+        """Under a schedule, turn `paced` into the stock to pace on, before the round is decided."""
+        self.controller.state.timing.begin(t, self.paced)
+
     def _begin(self) -> bool:
         """Start a round. Arms are opened by what is free, and the policy sees what is paced."""
         remaining = self.inventory.remaining

@@ -11,6 +11,7 @@ import numpy as np
 
 from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.jit.source import source_hash
+from bwkopt.live import rounds
 from bwkopt.live.replay.live_policy import LivePolicy
 from bwkopt.live.session import BYTES_A_PRODUCT, BYTES_AN_ENTRY, SPACING, Session, SnapshotStore
 from bwkopt.live.storage import entries
@@ -60,21 +61,29 @@ class PolicyReplayer:
             session.write(Started(self._paced_budgets()))
         return self._has_deferred
 
-    def decide(self, session: Session, segment: str | None, available: list[str] | None) -> Decided:
-        """Make the next decision, reserve its stock, and write it to the journal."""
+    def decide(
+        self, session: Session, segment: str | None, available: list[str] | None, given: Any = None
+    ) -> Decided:
+        """Make the next decision, reserve its stock, and write it to the journal.
+
+        `given` are the features that the caller gives for its round.
+        """
         accounts, index = session.accounts, session.index
         if accounts.is_over:
             return _refuse_late(session, segment)
+        context = rounds.next_context(session, given) or None
         policy = self._caught_up() or self._started()
+        rounds.deliver(session, accounts.round + 1)
         free = paced = index.in_order(accounts.less(accounts.reserved))
         if accounts.pending:
             paced = index.in_order(accounts.less(accounts.expected))
-        arm, probability, why, mix, prices, tag = policy.choose(segment, available, free, paced)
+        choice = policy.choose(segment, available, free, paced, context)
+        arm, probability, why, mix, prices, tag = choice
         limits, reserved = ({}, {}) if arm is None else index.reserve(index.arm(arm), free)
         expected = {} if arm is None else accounts.likely_use(arm, reserved)
         entry = Decided(
             accounts.decisions + 1, accounts.round + 1, segment, arm, probability, why, mix, prices,
-            limits, reserved, expected, tag, available, free, paced,
+            limits, reserved, expected, tag, available, free, paced, context,
         )  # fmt: skip
         session.write(entry)
         self._policy, self._followed = policy, accounts.length
@@ -159,6 +168,7 @@ class PolicyReplayer:
             last = np.minimum(last_uses(index.problem), horizon)
             stretch = last / np.maximum(last - accounts.round, 1)
         left = np.array(index.in_order(accounts.less(accounts.expected)))
+        left += index.problem.to_come(accounts.delivered)
         return np.where(index.problem.clocks, index.problem.budgets, left * stretch).tolist()
 
     def _layout(self) -> str:

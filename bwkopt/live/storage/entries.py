@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 Amounts = dict[str, float]
 """By the name of a resource, a product or an arm."""
 
+Features = dict[str, float | str]
+"""A round's, by the name of the calendar's column."""
+
 OPEN, PAUSED, RETIRED = "open", "paused", "retired"
 
 
@@ -60,6 +63,7 @@ class Decided(NamedTuple):
     available: list[str] | None
     free: list[float]
     paced: list[float]
+    context: Features | None = None
 
 
 class Observed(NamedTuple):
@@ -74,6 +78,7 @@ class Observed(NamedTuple):
     reserved: Amounts
     expected: Amounts
     ticket: int
+    context: Features | None = None
 
 
 class Cancelled(NamedTuple):
@@ -96,6 +101,13 @@ class Restocked(NamedTuple):
 
     resource: str
     amount: float
+
+
+class Delivered(NamedTuple):
+    """The scenario's deliveries up to this round were added to the budgets."""
+
+    round: int
+    amounts: Amounts
 
 
 class Moved(NamedTuple):
@@ -126,6 +138,7 @@ JournalEntry = (
     | Cancelled
     | Passed
     | Restocked
+    | Delivered
     | Moved
     | Marked
     | Forgot
