@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,15 @@ REASONS = {
 """Why rows are left out: the keys of `left_out`, with the words for one row and for several."""
 
 
+class Coding(NamedTuple):
+    """What the numbers in a shaped column stand for: places in `labels`, or else values / `scale`."""
+
+    labels: Sequence[str] = ()
+    numbers: Floats | None = None
+    """By label, where all are figures."""
+    scale: float = 1.0
+
+
 @dataclass
 class History:
     """A table of past data, with its columns by role.
@@ -57,6 +67,8 @@ class History:
     """The headers of columns that have no role, but were read, so no warning calls them unused."""
     all_dates: InputColumn | None = None
     """The dates before any product was filtered out, since they show when the shop traded."""
+    codings: dict[str, Coding] = field(default_factory=dict)
+    """For the store and each control of shaped sales, by the name of its column there."""
 
     def __len__(self) -> int:
         return len(self.table)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Floats, Ints
-from bwkopt.histories.history import History, distinct
+from bwkopt.histories.history import Coding, History, distinct
+from bwkopt.histories.sales.features import coding_of
 from bwkopt.histories.sales.prices import prices_and_units, unit_costs
 from bwkopt.histories.sales.returns import netted
 from bwkopt.histories.sales.times import Times
@@ -31,6 +32,8 @@ def read_lines(history: History, times: Times | None) -> pd.DataFrame:
     columns |= {"time": np.zeros(len(history)) if times is None else times.values}
     lines = pd.DataFrame(columns | _optional(history, times) | _controls(history))
     history.check()
+    if "store" in history:
+        history.codings["store"] = Coding(distinct(history.columns["store"])[1])
     lines = lines[history.leave_out(lines.units.isna(), "no units")]
     lines = lines.assign(price=_with_prices_of_unsold(lines))
     lines = lines[history.leave_out(lines.price.isna() & ~(lines.units < 0), "no price")]
@@ -93,22 +96,24 @@ def _controls(history: History) -> dict[str, np.ndarray]:
     columns: dict[str, np.ndarray] = {}
     for column in history.controls:
         if column is not history.columns.get("store"):
-            kind, values = _control(history, column)
-            columns[f"{kind} {column.header}"] = values
+            kind, values, coding = _control(history, column)
+            name = f"{kind} {column.header}"
+            columns[name], history.codings[name] = values, coding
     return columns
 
 
-def _control(history: History, column: InputColumn) -> tuple[str, np.ndarray]:
+def _control(history: History, column: InputColumn) -> tuple[str, np.ndarray, Coding]:
     codes, labels = distinct(column)
     if len(labels) == 2:
-        return "slope", codes.astype(float)
+        return "slope", codes.astype(float), coding_of(history, column)
     if 2 * sum(map(is_figure, labels[:50])) > len(labels[:50]):
         unread: list[str] = []
         values = history.table.numbers(column, unread)
         if (np.nan_to_num(values) % 1).any():
             history.problems += unread
-            return "slope", values / np.nanmax(np.abs(values))
-    return "group", codes
+            scale = float(np.nanmax(np.abs(values)))
+            return "slope", values / scale, Coding(scale=scale)
+    return "group", codes, coding_of(history, column)
 
 
 def _with_prices_of_unsold(lines: pd.DataFrame) -> pd.Series:

@@ -5,6 +5,7 @@ weekly row. A period is a day, a week or a month, and is one round of the scenar
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,14 @@ DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 MAX_SLOTS = 100_000
 LONG_GAP = 4
 """Two gaps of this many days between dates are a sign that rows may cover unequal periods."""
+
+
+class Timeline(NamedTuple):
+    """When each of a history's periods starts."""
+
+    starts: Ints
+    """By period: the days since 1970, or else its number."""
+    is_dated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +50,20 @@ class Slots:
         if period == "month":
             return _months(self.start)
         return (self.start + 3) // 7 if period == "week" else self.start
+
+    def timeline(self, period: str) -> "Timeline":
+        """When each period starts, from the first slot's to the last's."""
+        numbers = self.period_numbers(period)
+        every = np.arange(numbers[0], numbers[-1] + 1)
+        if not self.is_dated:
+            return Timeline(every + (self.start[0] if period == self.unit else 1), False)
+        if period == self.unit and not self.are_unequal:
+            starts = _first_days(_months(self.start)) if period == "month" else self.start
+        elif period == "month":
+            starts = _first_days(every)
+        else:
+            starts = 7 * every - 3 if period == "week" else every
+        return Timeline(starts, True)
 
 
 def slots_of(lines: pd.DataFrame, times: Times, has_receipts: bool, hint: str) -> Slots:

@@ -15,7 +15,7 @@ from bwkopt.histories.reading import HistoryLayout
 from bwkopt.histories.sales import panel, roles, stores, visitors, wide
 from bwkopt.histories.sales.gaps import Gaps
 from bwkopt.histories.sales.lines import read_lines
-from bwkopt.histories.sales.periods import DAYS, Slots, slots_of
+from bwkopt.histories.sales.periods import DAYS, Slots, Timeline, slots_of
 from bwkopt.histories.sales.times import Times, read_times
 from bwkopt.tables.roles import header_words
 
@@ -53,6 +53,8 @@ class Sales:
     """The rounds that the history covers."""
     season: float
     """The rounds of thirteen weeks, or of the whole history if that is shorter."""
+    timeline: Timeline | None
+    """None where the rows have no `period`."""
 
     @property
     def categories(self) -> Ints:
@@ -118,7 +120,7 @@ def _categories(history: History, groups: dict[str, Ints]) -> list[str]:
     return [names[np.bincount(own).argmax()] if len(own) else "" for own in named]
 
 
-Shaped = tuple[pd.DataFrame, str | None, int, float, float]
+Shaped = tuple[pd.DataFrame, str | None, int, float, float, Timeline | None]
 """The fields of `Sales` other than the products and their categories."""
 
 
@@ -148,13 +150,15 @@ def _are_rounds(history: History, lines: pd.DataFrame, times: Times, prefers_row
 def _as_they_are(history: History, lines: pd.DataFrame, times: Times | None) -> Shaped:
     rows = lines.sort_values("product", kind="stable").reset_index(drop=True)
     rows["length"] = rows.days if "days" in rows else 1.0
+    timeline = None
     if times is not None:
-        rows["period"] = np.unique(rows.time, return_inverse=True)[1]
+        starts, rows["period"] = np.unique(rows.time, return_inverse=True)
+        timeline = Timeline(starts.astype(np.int64), not times.counted)
     if "visitors" in rows:
         rows["traffic"] = visitors.relative((rows.visitors / rows.length).to_numpy(), rows.store)
     history.note("Each row is taken for a round, and none are added up.")
     rounds = float(rows.groupby("product").length.sum().max())
-    return rows, "day" if "days" in rows else None, rows.store.nunique(), rounds, rounds
+    return rows, "day" if "days" in rows else None, rows.store.nunique(), rounds, rounds, timeline
 
 
 def _by_period(
@@ -195,7 +199,8 @@ def _by_period(
     _note_gaps(history, cells, gaps, products, slots.unit)
     traded = slots.days[open_slots.slot].sum()
     share = min(SEASON_DAYS.get(period, np.inf) / open_slots.calendar_days(), 1.0)
-    return rows, period, lines.store.nunique(), traded / days, share * traded / days
+    rounds, season = traded / days, share * traded / days
+    return rows, period, lines.store.nunique(), rounds, season, slots.timeline(period)
 
 
 def _zero_slots(gaps: Gaps) -> int:

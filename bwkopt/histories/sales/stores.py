@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Ints
-from bwkopt.histories.history import History, distinct
+from bwkopt.histories.history import Coding, History, distinct
 from bwkopt.histories.sales.times import Times
 from bwkopt.tables import InputColumn
 from bwkopt.tables.roles import is_figure
@@ -33,6 +33,7 @@ def with_stores(history: History, lines: pd.DataFrame, times: Times | None) -> p
             lines = lines.assign(store=0)
             if column := _splitting_column(history, lines, times.is_day):
                 history.columns["store"] = column
+                history.codings["store"] = Coding(distinct(column)[1])
                 names = [f"{kind} {column.header}" for kind in ("group", "slope")]
                 lines = lines.assign(store=distinct(column)[0]).drop(columns=names, errors="ignore")
     if (count := lines.store.nunique()) > 1:
