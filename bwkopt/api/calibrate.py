@@ -11,9 +11,10 @@ import pandas as pd
 
 from bwkopt import progress
 from bwkopt.calibration import fit
+from bwkopt.calibration.drafts import REPLAY, SEASON, ScenarioDraft
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.calibration.result import ESTIMATES_FILE, Calibration
-from bwkopt.calibration.writing import estimates_csv, write_scenario
+from bwkopt.calibration.writing import estimates_csv, variant_file, write_scenario
 from bwkopt.errors import BwkoptWarning
 from bwkopt.histories.filters import parse_conditions
 from bwkopt.histories.reading import ReadingOptions
@@ -38,6 +39,8 @@ def calibrate(
     pool: bool = True,
     allow_rising: bool = False,
     substitution: bool = True,
+    calendar: bool = True,
+    replay: bool = False,
     types: int | None = None,
     visitors: int | None = None,
     purchase_share: float | None = None,
@@ -82,6 +85,12 @@ def calibrate(
     substitution : bool, default True
         Whether to fit substitution and correlation to dated sales, and to look for a column of
         visitors. Substitution is kept only where it predicts the latest periods better.
+    calendar : bool, default True
+        Whether to write `season.toml` too, with the coming season's calendar. It is written only
+        where weekdays, the time of year, a trend, stores or controls predict the latest periods
+        better. `scenario.toml` has steady demand either way.
+    replay : bool, default False
+        For pricing, whether to write `replay.toml` too, whose rounds are the history's own.
     types : int, optional
         For choices, the number of customer types. By default, it is chosen on held-out customers.
     visitors : int, optional
@@ -134,6 +143,8 @@ def calibrate(
         types,
         visitors,
         purchase_share,
+        calendar,
+        replay,
     )
     settings = TableSettings(
         sheet, encoding, delimiter, decimal, date_order, header_row, flags=True
@@ -142,6 +153,7 @@ def calibrate(
     read, draft = fit(kind, history, options, reading)
     error, baseline = draft.held_out_errors or (None, None)
     likelihood, logit_likelihood = draft.log_likelihoods or (None, None)
+    paths = {name: Path(out) / variant_file(name) for name in draft.variants}
     result = Calibration(
         path=Path(out) / MAIN_FILE,
         rows=read.rows,
@@ -150,7 +162,7 @@ def calibrate(
         held_out_error=error,
         baseline_error=baseline,
         sources=tuple(draft.sources),
-        warnings=(*read.warnings, *draft.warnings),
+        warnings=(*read.warnings, *draft.warnings, *draft.cautions, *_stale(draft, Path(out))),
         history_revenue=float(draft.revenue.history),
         fitted_revenue=float(draft.revenue.fitted),
         left_out=read.left_out,
@@ -159,6 +171,10 @@ def calibrate(
         substitution=draft.substitution,
         log_likelihood=likelihood,
         logit_log_likelihood=logit_likelihood,
+        season_path=paths.get(SEASON),
+        replay_path=paths.get(REPLAY),
+        effects=_effects(draft),
+        calendar_remarks=tuple(draft.remarks),
         revenue_name=draft.revenue.name,
         holds_out_latest=draft.holds_out_latest,
     )
@@ -170,3 +186,19 @@ def calibrate(
     for warning in result.warnings:
         warnings.warn(warning, BwkoptWarning, stacklevel=2)
     return result
+
+
+def _effects(draft: ScenarioDraft) -> pd.DataFrame:
+    rows = next((variant.tables.get("effects") for variant in draft.variants.values()), None)
+    table = pd.DataFrame(rows or [], columns=["feature", "value", "product", "lift"], dtype=object)
+    return table.astype({"lift": float})
+
+
+def _stale(draft: ScenarioDraft, folder: Path) -> list[str]:
+    """Warn of the scenarios that an earlier calibration left in the folder, which stay as they are."""
+    files = (folder / variant_file(name) for name in (SEASON, REPLAY) if name not in draft.variants)
+    return [
+        f"{path} is not of this calibration, and is left as it was."
+        for path in files
+        if os.path.lexists(path) and os.path.lexists(folder / PAGE)
+    ]

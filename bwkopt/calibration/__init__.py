@@ -38,7 +38,8 @@ def fit(
     draft = KINDS[kind].draft(history, options)
     history.warnings = closing_warnings(history, layout)
     draft.warnings += _disagreement(draft.revenue)
-    draft.fields["history"] = _record(draft, options, reading)
+    for own in draft, *draft.variants.values():
+        own.fields["history"] = _record(own, options, reading)
     return history, draft
 
 

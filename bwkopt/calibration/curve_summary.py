@@ -88,9 +88,20 @@ def sources(sales: Sales, curves: list[Curve], options: CalibrationOptions) -> l
         found.append(Source("cost", "measured", "Each product's median cost."))
     if any(products.median(curve, "loss_rate") for curve in curves):
         found.append(Source("loss_rate", "measured", "Each product's median loss rate."))
+    independence = (
+        "Rounds are independent, products do not take sales from one another, and past sales "
+        "were not cut short by empty shelves."
+    )
+    return [*found, demand_source(sales, curves, options), Source("model", "assumed", independence)]
+
+
+def demand_source(
+    sales: Sales, curves: list[Curve], options: CalibrationOptions, controls: str = ""
+) -> Source:
+    """How the curves were fitted. `controls` says with what, if not with the history's own."""
     note = "A curve of constant elasticity for each product, by Poisson regression"
-    note += f", with {_controls(sales)}."
-    note += " Sales are in proportion to the visitors." * ("traffic" in sales.rows)
+    note += f", with {controls or _controls(sales)}."
+    note += " Sales are in proportion to the visitors." * ("traffic" in sales.rows and not controls)
     if any(curve.logit for curve in curves):
         note += (
             " With substitution, that curve is the product's attraction, and its demand and "
@@ -107,11 +118,7 @@ def sources(sales: Sales, curves: list[Curve], options: CalibrationOptions) -> l
     elif estimated:
         low, middle, high = np.quantile([curve.elasticity for curve in estimated], [0.1, 0.5, 0.9])
         note += f" The median elasticity is {middle:z.2f}; 80% lie from {low:z.2f} to {high:z.2f}."
-    independence = (
-        "Rounds are independent, products do not take sales from one another, and past sales "
-        "were not cut short by empty shelves."
-    )
-    return [*found, Source("demand", "fitted", note), Source("model", "assumed", independence)]
+    return Source("demand", "fitted", note)
 
 
 def _controls(sales: Sales) -> str:

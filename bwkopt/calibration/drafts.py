@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bwkopt.calibration.curves import Curve
 
 Rows = list[dict[str, Any]]
+SEASON, REPLAY = "season", "replay"
+"""The names of the scenarios that may be written beside the steady one."""
 
 
 class Revenue(NamedTuple):
@@ -49,6 +51,12 @@ class ScenarioDraft:
     substitution: pd.DataFrame | None = None
     log_likelihoods: tuple[float, float] | None = None
     """Of choices: the fitted model's, and the plain logit's."""
+    variants: dict[str, "ScenarioDraft"] = field(default_factory=dict)
+    """The other scenarios of the folder, by name."""
+    remarks: list[str] = field(default_factory=list)
+    """What is said of those, and of the features that move sales."""
+    cautions: list[str] = field(default_factory=list)
+    """The warnings among that, which this scenario does not keep."""
 
 
 @dataclass(frozen=True)

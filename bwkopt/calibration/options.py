@@ -21,6 +21,7 @@ _FLAGS = {
     "allow_rising": "allow-rising",
     "substitution": "no-substitution",
     "purchase_share": "purchase-share",
+    "calendar": "no-calendar",
 }
 
 
@@ -45,6 +46,8 @@ class CalibrationOptions:
     types: int | None = None
     visitors: int | None = None
     purchase_share: float | None = None
+    calendar: bool = True
+    replay: bool = False
 
     @classmethod
     def checked(
@@ -63,6 +66,8 @@ class CalibrationOptions:
         types: int | None,
         visitors: int | None,
         purchase_share: float | None,
+        calendar: bool,
+        replay: bool,
     ) -> "CalibrationOptions":
         """Make options from a user's arguments, or raise `InputError` for all bad ones."""
         errors: list[str] = []
@@ -98,6 +103,8 @@ class CalibrationOptions:
             pool=bool(pool),
             allow_rising=bool(allow_rising),
             substitution=bool(substitution),
+            calendar=bool(calendar),
+            replay=bool(replay),
         )
 
     def require_only(self, allowed: Collection[str], kind: str) -> None:

@@ -69,6 +69,11 @@ def is_whole(curve: Curve) -> bool:
     return not (curve.rows.units.to_numpy() % 1).any()
 
 
+def max_demand(curve: Curve) -> float:
+    """About the most that it sold in a round."""
+    return rounded(np.quantile(curve.rates[curve.rates > 0], 0.99), 2)
+
+
 def spread(curve: Curve) -> dict:
     """The scenario's fields for how demand scatters. What controls explain is part of it."""
     units, means = curve.rows.units.to_numpy(), curve.scenario_means

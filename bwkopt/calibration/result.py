@@ -58,6 +58,14 @@ class Calibration:
         Of choices: the log-likelihood of all occasions, under the fitted types of customer.
     logit_log_likelihood : float or None
         The same under the plain logit, which has one type.
+    season_path : Path or None
+        Of sales: the scenario of the coming season, with its calendar and effects. None where it
+        was not written, as when no feature predicts the latest periods better.
+    replay_path : Path or None
+        The scenario that replays the history, if that was asked for.
+    effects : DataFrame
+        The effects of the season's scenario, or else of the replay: a row for each `feature`,
+        with any `value` and `product`, and its `lift`. Rows that apply to one product add up.
 
     Examples
     --------
@@ -84,7 +92,11 @@ class Calibration:
     substitution: pd.DataFrame | None = field(repr=False)
     log_likelihood: float | None = field(repr=False)
     logit_log_likelihood: float | None = field(repr=False)
+    season_path: Path | None = field(repr=False)
+    replay_path: Path | None = field(repr=False)
+    effects: pd.DataFrame = field(repr=False)
     # The rest is internal.
+    calendar_remarks: tuple[str, ...] = field(repr=False)
     revenue_name: str = field(repr=False)
     holds_out_latest: bool = field(repr=False)
 
@@ -95,8 +107,9 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `--json` prints."""
-        document = asdict(self) | {"path": str(self.path), "page": str(self.page)}
+        document = {k: str(v) if isinstance(v, Path) else v for k, v in asdict(self).items()}
         del document["revenue_name"], document["holds_out_latest"]
+        document["effects"] = self.effects.to_dict("records")
         if self.substitution is not None:
             document["substitution"] = self.substitution.to_dict("records")
         return document | {"estimates": self.estimates.to_dict("records")}

@@ -1,6 +1,7 @@
 """Pricing, shelf and perishable scenarios from a history of sales."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bwkopt.calibration import curve_summary, products, substitution_summary
+from bwkopt.calibration.calendars import add_calendars
 from bwkopt.calibration.correlation import material_correlation
 from bwkopt.calibration.curves import Curve, fit_curves
 from bwkopt.calibration.doubts import product_doubts
 from bwkopt.calibration.drafts import HistoryKind, Revenue, Rows, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
-from bwkopt.calibration.substitution import round_obstacle, with_substitution
+from bwkopt.calibration.season import Template
+from bwkopt.calibration.substitution import Substitution, round_obstacle, with_substitution
 from bwkopt.core import limits
+from bwkopt.core.arrays import Floats
 from bwkopt.core.scenario import Source
 from bwkopt.histories.history import History
 from bwkopt.histories.sales.periods import DAYS
@@ -37,46 +41,70 @@ class OptionCounts(NamedTuple):
     is_described: bool
 
 
-def pricing(history: History, options: CalibrationOptions) -> ScenarioDraft:
-    """Fit a pricing scenario in which each product has a stock of its own."""
-    sales, curves = _fitted(history, options)
-    levels, share = options.levels or 5, options.budget_share or 0.8
-    arms = math.prod(1 + len(products.price_levels(curve, levels)) for curve in curves) - 1
-    counts = OptionCounts(levels, 1, arms > USUAL_ARMS)
-    draft = _draft("pricing", sales, curves, options, counts)
+class Sizing(NamedTuple):
+    """What a draft's supplies and unit options are assumed from."""
+
+    sales: Sales
+    counts: OptionCounts
+    share: float | None
+    """The `budget_share` that was asked for."""
+    factors: Floats | None = None
+    """In a coming season, each product's demand over what it was in the history."""
+
+    def products(self, draft: ScenarioDraft) -> Iterator[tuple[dict[str, Any], Curve, float]]:
+        """Each product's row, curve and factor."""
+        factors = [1.0] * len(draft.curves) if self.factors is None else self.factors.tolist()
+        return zip(draft.tables["products"], draft.curves, factors, strict=True)
+
+    def usual_sales(self, curve: Curve) -> float:
+        """A product's units in an average round of the history, those without it included."""
+        rounds = self.sales.rounds if self.sales.period else curve.rows.length.sum()
+        return float(curve.rows.units.sum() / rounds)
+
+    def supply(self, curve: Curve, rounds: float, share: float) -> float:
+        """This share of a product's usual sales in so many rounds."""
+        return rounded(math.ceil(share * self.usual_sales(curve) * rounds), 3)
+
+    @property
+    def basis(self) -> str:
+        """The words for the sales that a budget is a share of."""
+        if self.factors is None:
+            return "what the history sold in as many rounds"
+        return "what the history's prices would sell in the calendar's rounds"
+
+
+def _stock_price_list(draft: ScenarioDraft, sizing: Sizing) -> None:
+    """Give each product a stock of its own."""
+    share, is_described = sizing.share or 0.8, sizing.counts.is_described
     stocks: Rows = []
-    for row, curve in zip(draft.tables["products"], draft.curves, strict=True):
-        supply = _supply(sales, curve, draft.fields["horizon"], share)
+    for row, curve, factor in sizing.products(draft):
+        supply = sizing.supply(curve, factor * draft.fields["horizon"], share)
         stocks.append({"name": curve.name, "budget": supply})
-        row |= {"supply": supply} if counts.is_described else {"uses": {curve.name: 1}}
+        row |= {"supply": supply} if is_described else {"uses": {curve.name: 1}}
         if not products.is_binary(curve):
-            row["max_demand"] = rounded(np.quantile(curve.rates[curve.rates > 0], 0.99), 2)
-    if not counts.is_described:
+            row["max_demand"] = products.max_demand(curve)
+    if not is_described:
         # In a CSV file, each product's `uses` would need a column of its own.
         draft.fields["products"] = draft.tables.pop("products")
         draft.tables["resources"] = stocks
     draft.fields["post"] = "all"
-    draft.sources.append(_assumed_supply("supply" if counts.is_described else "stocks", share))
-    return draft
+    note = f"{percent(share)} of {sizing.basis}."
+    draft.sources.append(Source("supply" if is_described else "stocks", "assumed", note))
 
 
-def shelf(history: History, options: CalibrationOptions) -> ScenarioDraft:
-    """Fit a shelf scenario, with assumed unit options, supplies and capacity."""
-    sales, curves = _fitted(history, options)
-    counts = _option_counts(len(curves), options)
-    share = options.budget_share or 0.5
-    draft = _draft("shelf", sales, curves, options, counts)
-    rows = draft.tables["products"]
-    for row, curve in zip(rows, draft.curves, strict=True):
-        row["units"] = _unit_options(curve, counts.sizes, 0.5, 0.9)
-        row["supply"] = _supply(sales, curve, draft.fields["horizon"], share)
-    draft.fields["capacity"] = assumed_capacity(rows)
+def _stock_shelf(draft: ScenarioDraft, sizing: Sizing) -> None:
+    """Assume the unit options, the supplies and the capacity."""
+    share = sizing.share or 0.5
+    for row, curve, factor in sizing.products(draft):
+        row["units"] = _unit_options(curve, sizing.counts.sizes, 0.5, 0.9, factor)
+        row["supply"] = sizing.supply(curve, factor * draft.fields["horizon"], share)
+    draft.fields["capacity"] = assumed_capacity(draft.tables["products"])
     note = (
         "Unit options lie between the median and the 90th percentile of a round's sales. The "
         "shelf holds 70% of the largest options together, and at least any one of them."
     )
-    draft.sources += [Source("units, capacity", "assumed", note), _assumed_supply("supply", share)]
-    return draft
+    supply = Source("supply", "assumed", f"{percent(share)} of {sizing.basis}.")
+    draft.sources += [Source("units, capacity", "assumed", note), supply]
 
 
 def assumed_capacity(rows: Rows) -> float:
@@ -85,48 +113,54 @@ def assumed_capacity(rows: Rows) -> float:
     return max(rounded(0.7 * sum(largest), 2), *largest)
 
 
-def perishable(history: History, options: CalibrationOptions) -> ScenarioDraft:
-    """Fit a perishable scenario, with assumed unit options and a purchasing budget."""
-    sales, curves = _fitted(history, options)
-    counts = _option_counts(len(curves), options)
-    share, spent = options.budget_share or 0.5, 0.0
-    draft = _draft("perishable", sales, curves, options, counts)
-    for row, curve in zip(draft.tables["products"], draft.curves, strict=True):
+def _stock_perishables(draft: ScenarioDraft, sizing: Sizing) -> None:
+    """Assume the unit options and a purchasing budget."""
+    share, spent = sizing.share or 0.5, 0.0
+    for row, curve, factor in sizing.products(draft):
         cost = row.setdefault("cost", rounded(curve.rows.price.median() / 2))
-        row["units"] = _unit_options(curve, counts.sizes, 0.2, 0.7)
+        row["units"] = _unit_options(curve, sizing.counts.sizes, 0.2, 0.7, factor)
         row["uses"] = {"purchases": cost}
-        spent += cost * _usual_sales(sales, curve) * draft.fields["horizon"]
+        spent += factor * cost * sizing.usual_sales(curve) * draft.fields["horizon"]
     draft.tables["resources"] = [{"name": "purchases", "budget": rounded(share * spent, 3)}]
-    if any(products.median(curve, "cost") is None for curve in curves):
+    if any(products.median(curve, "cost") is None for curve in draft.curves):
         draft.sources.append(
             Source("cost", "assumed", "Half of the median price, where none is given.")
         )
-    sizing = "Between the 20th and the 70th percentile of a round's sales, plus what spoils."
-    budget = f"{percent(share)} of the cost of what the history sold in as many rounds."
-    draft.sources += [Source("units", "assumed", sizing), Source("budget", "assumed", budget)]
-    return draft
+    units = "Between the 20th and the 70th percentile of a round's sales, plus what spoils."
+    budget = f"{percent(share)} of the cost of {sizing.basis}."
+    draft.sources += [Source("units", "assumed", units), Source("budget", "assumed", budget)]
 
 
-def _fitted(history: History, options: CalibrationOptions) -> tuple[Sales, list[Curve]]:
+_STOCKING = {"pricing": _stock_price_list, "shelf": _stock_shelf, "perishable": _stock_perishables}
+
+
+def _draft(kind: str, history: History, options: CalibrationOptions) -> ScenarioDraft:
+    """Fit the steady scenario, and any with a calendar, with the substitution that sales show."""
     if not options.substitution and "visitors" not in history.named:
         history.columns.pop("visitors", None)
     sales = products.chosen_sales(history, options.only, limits.PRODUCTS, options.period)
-    return sales, fit_curves(sales, pool=options.pool, allow_rising=options.allow_rising)
+    curves = fit_curves(sales, pool=options.pool, allow_rising=options.allow_rising)
+    counts = (_price_counts if kind == "pricing" else _option_counts)(curves, options)
+    usual, found = partial(products.usual_price, count=counts.prices), Substitution(curves)
+    if options.substitution:
+        found = with_substitution(sales, curves, options, usual)
 
+    def drafted(own: list[Curve], horizon: int, factors: Floats | None) -> ScenarioDraft:
+        draft = _products_draft(kind, sales, own, replace(options, horizon=horizon), counts)
+        if options.substitution:
+            substitution_summary.add_substitution(draft, sales, found)
+        if options.substitution and not round_obstacle(sales):
+            correlation = material_correlation(sales, own)
+            substitution_summary.add_correlation(draft, correlation, is_steady=factors is None)
+        _STOCKING[kind](draft, Sizing(sales, counts, options.budget_share, factors))
+        if factors is not None and kind == "pricing":
+            draft.fields.pop("describe_arms", None)
+        return draft
 
-def _draft(
-    kind: str, sales: Sales, curves: list[Curve], options: CalibrationOptions, counts: OptionCounts
-) -> ScenarioDraft:
-    """What the three kinds share, with any substitution and correlation that the history shows."""
-    if not options.substitution:
-        return _products_draft(kind, sales, curves, options, counts)
-    usual = partial(products.usual_price, count=counts.prices)
-    found = with_substitution(sales, curves, options, usual)
-    draft = _products_draft(kind, sales, found.curves, options, counts)
-    substitution_summary.add_substitution(draft, sales, found)
-    if not round_obstacle(sales):
-        substitution_summary.add_correlation(draft, material_correlation(sales, found.curves))
-    return draft
+    steady = drafted(found.curves, options.rounds(sales.season), None)
+    if options.calendar or options.replay:
+        add_calendars(steady, history, sales, found, Template(usual, drafted), options)
+    return steady
 
 
 def _products_draft(
@@ -176,37 +210,28 @@ def _round_source(sales: Sales, rounds: float) -> Source:
     return Source("round, horizon", "assumed", note)
 
 
-def _option_counts(products: int, options: CalibrationOptions) -> OptionCounts:
+def _price_counts(curves: list[Curve], options: CalibrationOptions) -> OptionCounts:
+    levels = options.levels or 5
+    arms = math.prod(1 + len(products.price_levels(curve, levels)) for curve in curves) - 1
+    return OptionCounts(levels, 1, arms > USUAL_ARMS)
+
+
+def _option_counts(curves: list[Curve], options: CalibrationOptions) -> OptionCounts:
     """The richest counts whose arms can be listed, or else the richest of all, described."""
     counts = [(options.levels or prices, sizes) for prices, sizes in _OPTION_COUNTS]
     for prices, sizes in counts:
-        if (1 + prices * sizes) ** products <= USUAL_ARMS:
+        if (1 + prices * sizes) ** len(curves) <= USUAL_ARMS:
             return OptionCounts(prices, sizes, False)
     return OptionCounts(*counts[0], True)
 
 
-def _unit_options(curve: Curve, count: int, low: float, high: float) -> list[float]:
+def _unit_options(curve: Curve, count: int, low: float, high: float, factor: float) -> list[float]:
     shares = np.linspace(low, high, count) if count > 1 else [(low + high) / 2]
     kept = 1 - (products.median(curve, "loss_rate") or 0)
-    amounts = np.quantile(curve.rates[curve.rates > 0], shares) / kept
+    amounts = factor * np.quantile(curve.rates[curve.rates > 0], shares) / kept
     if not products.is_whole(curve):
         return sorted({rounded(amount, 2) for amount in amounts})
     return sorted({rounded(math.ceil(amount), 2) for amount in amounts})
-
-
-def _usual_sales(sales: Sales, curve: Curve) -> float:
-    """A product's units in an average round of the history, those without it included."""
-    rounds = sales.rounds if sales.period else curve.rows.length.sum()
-    return float(curve.rows.units.sum() / rounds)
-
-
-def _supply(sales: Sales, curve: Curve, periods: float, share: float) -> float:
-    return rounded(math.ceil(share * _usual_sales(sales, curve) * periods), 3)
-
-
-def _assumed_supply(figures: str, share: float) -> Source:
-    note = f"{percent(share)} of what the history sold in as many rounds."
-    return Source(figures, "assumed", note)
 
 
 _OPTIONS = (
@@ -219,8 +244,11 @@ _OPTIONS = (
     "allow_rising",
     "substitution",
     "trusts_common_moves",
+    "calendar",
 )
 _LAYOUT = replace(SALES_LAYOUT, roles=(*SALES_LAYOUT.roles, VISITORS))
-PRICING = HistoryKind(_LAYOUT, _OPTIONS, pricing)
-SHELF = HistoryKind(_LAYOUT, _OPTIONS, shelf)
-PERISHABLE = HistoryKind(replace(_LAYOUT, roles=(*_LAYOUT.roles, LOSS_RATE)), _OPTIONS, perishable)
+PRICING = HistoryKind(_LAYOUT, (*_OPTIONS, "replay"), partial(_draft, "pricing"))
+SHELF = HistoryKind(_LAYOUT, _OPTIONS, partial(_draft, "shelf"))
+PERISHABLE = HistoryKind(
+    replace(_LAYOUT, roles=(*_LAYOUT.roles, LOSS_RATE)), _OPTIONS, partial(_draft, "perishable")
+)

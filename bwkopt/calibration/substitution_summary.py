@@ -64,14 +64,12 @@ def add_substitution(draft: ScenarioDraft, sales: Sales, found: Substitution) ->
     ]
 
 
-def add_correlation(draft: ScenarioDraft, correlation: float | None) -> None:
-    """Put a material correlation into the draft."""
+def add_correlation(draft: ScenarioDraft, correlation: float | None, is_steady: bool) -> None:
+    """Put a material correlation into the draft of a steady scenario, or of one with effects."""
     if correlation:
         draft.fields["correlation"] = correlation
-        note = (
-            f"{correlation:g}, between two products' sales in a round about their fitted means. "
-            "What stores, seasons and visitors do to all products is part of it."
-        )
+        note = f"{correlation:g}, between two products' sales in a round about their fitted means."
+        note += " What stores, seasons and visitors do to all products is part of it." * is_steady
         draft.sources.append(Source("correlation", "fitted", note))
 
 

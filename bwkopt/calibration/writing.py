@@ -3,7 +3,9 @@
 import os
 import re
 import textwrap
+import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 from bwkopt.calibration.drafts import Rows, ScenarioDraft
-from bwkopt.errors import InputError
+from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.formatting import plain_data
 from bwkopt.loading import from_document
 from bwkopt.loading.files import MAIN_FILE
@@ -34,15 +36,13 @@ def write_scenario(
 ) -> Path:
     """Write a valid scenario or nothing. Even `force` never replaces the file `keep`.
 
-    `beside` holds other files for the folder, by name.
+    `beside` holds other files for the folder, by name. The draft's variants are written too.
     """
-    head = {"format": FORMAT, **draft.fields}
-    sources = {"sources": [asdict(source) for source in draft.sources]}
-    from_document({"name": "the calibrated scenario"} | head | draft.tables | sources)
-    texts = {folder / f"{key}.csv": _csv(rows) for key, rows in draft.tables.items()}
-    texts |= {folder / name: text for name, text in (beside or {}).items()}
-    # The main file comes last, so that a write that is cut short leaves no scenario.
-    texts[folder / MAIN_FILE] = _toml(head | {key: f"{key}.csv" for key in draft.tables} | sources)
+    require_valid(draft, "the calibrated scenario")
+    files = dict(beside or {})
+    for name, variant in draft.variants.items():
+        files |= _files(variant, variant_file(name), f"{name}-")
+    texts = {folder / name: text for name, text in (files | _files(draft, MAIN_FILE)).items()}
     taken = [path for path in texts if os.path.lexists(path)]
     for path in taken:
         if keep and path.exists() and path.samefile(keep):
@@ -53,6 +53,30 @@ def write_scenario(
     for path, text in texts.items():
         write_text(path, text)
     return folder / MAIN_FILE
+
+
+def variant_file(name: str) -> str:
+    """The file of a scenario that stands beside the main one."""
+    return f"{name}.toml"
+
+
+def require_valid(draft: ScenarioDraft, name: str, *, quietly: bool = False) -> None:
+    """Raise `InputError` unless the draft loads. With `quietly`, its warnings wait until it does."""
+    with warnings.catch_warnings() if quietly else nullcontext():
+        if quietly:
+            warnings.simplefilter("ignore", BwkoptWarning)
+        from_document({"name": name} | _document(draft, draft.tables))
+
+
+def _document(draft: ScenarioDraft, tables: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, **draft.fields, **tables, "sources": list(map(asdict, draft.sources))}
+
+
+def _files(draft: ScenarioDraft, main: str, prefix: str = "") -> dict[str, str]:
+    """The main file comes last, so that a write that is cut short leaves no scenario."""
+    names = {key: f"{prefix}{key.replace('replay', 'sales')}.csv" for key in draft.tables}
+    texts = {names[key]: _csv(rows) for key, rows in draft.tables.items()}
+    return texts | {main: _toml(_document(draft, names))}
 
 
 def estimates_csv(estimates: pd.DataFrame) -> str:

@@ -42,6 +42,12 @@ def calibrate(
     substitution: Annotated[
         bool, typer.Option(help="Fit how products take sales from one another.")
     ] = True,
+    calendar: Annotated[
+        bool, typer.Option(help="Also write the coming season, if features move sales.")
+    ] = True,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Also write a scenario that replays the history.")
+    ] = False,
     types: Annotated[int | None, option("N", "Choices: how many types of customer.")] = None,
     visitors: Annotated[int | None, option("N", "Choices: all who came, buyers included.")] = None,
     purchase_share: Annotated[
@@ -76,6 +82,8 @@ def calibrate(
         pool=pool,
         allow_rising=allow_rising,
         substitution=substitution,
+        calendar=calendar,
+        replay=replay,
         types=types,
         visitors=visitors,
         purchase_share=purchase_share,
@@ -100,6 +108,7 @@ def calibrate(
 
 def _show(result: "Calibration") -> None:
     from bwkopt.cli.terminal import MAX_ROWS, print_table, say
+    from bwkopt.formatting import listed
     from bwkopt.reports import calibration_wording
 
     say(calibration_wording.reading(result))
@@ -114,8 +123,13 @@ def _show(result: "Calibration") -> None:
     say()
     for sentence in calibration_wording.reconciliation(result):
         say(sentence)
+    if result.calendar_remarks:
+        say()
+    for sentence in result.calendar_remarks:
+        say(sentence)
     rows = [(source.figures, source.status, source.note) for source in result.sources]
     print_table("Figures", ["figures", "status", "note"], rows, text_columns=3)
     say()
-    say(f"Wrote {result.path} and {result.page}.")
+    paths = filter(None, [result.path, result.season_path, result.replay_path, result.page])
+    say(f"Wrote {listed(list(map(str, paths)))}.")
     say("Put your own figures in place of the assumed ones, then plan it.")

@@ -20,7 +20,11 @@ from bwkopt.tables.roles import is_figure, with_yes_no
 
 DATE, PERIOD, STORE = "date", "period", "store"
 BLANK = "blank"
-_RESERVED = re.compile(r"date|period|store|weekday|month|years|year_(sin|cos)\d")
+_RESERVED = re.compile(
+    r"date|period|years|year_(sin|cos)\d|.*[ _-]id|"
+    r"(store|shop|branch|site|outlet|location|region|channel|weekday|month)[ _-]?(id|no|number|code)?"
+)
+"""The names that a calendar reads as other things than numbers."""
 
 
 class Control(NamedTuple):
