@@ -195,7 +195,7 @@ def _effects(draft: ScenarioDraft) -> pd.DataFrame:
 
 
 def _stale(draft: ScenarioDraft, folder: Path) -> list[str]:
-    """Warn of the scenarios that an earlier calibration left in the folder, which stay as they are."""
+    """Warn of the scenarios that an earlier calibration left in the folder."""
     files = (folder / variant_file(name) for name in (SEASON, REPLAY) if name not in draft.variants)
     return [
         f"{path} is not of this calibration, and is left as it was."

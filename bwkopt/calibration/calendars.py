@@ -52,7 +52,10 @@ def add_calendars(
     effects = [season_summary.effects_source(fit, trial, stores)] if trial.features else []
     if options.calendar and trial.features:
         knows_year = any(feature.kind == "year" for feature in possible.features)
-        _add_season(draft, fit, stores, template, effects, options, knows_year)
+        season = _add_season(draft, fit, stores, template, effects, options, knows_year)
+        if season:
+            lacking = [f for f in possible.features if f not in trial.features]
+            draft.cautions += season_summary.elasticity_warnings(steady, season.curves, lacking)
     if trial.features:
         draft.remarks += [season_summary.sizes(fit, stores), season_summary.held_out(trial)]
     draft.remarks += _left_out(possible, trial)
@@ -85,7 +88,7 @@ def _add_season(
     effects: list[Source],
     options: CalibrationOptions,
     knows_year: bool,
-) -> None:
+) -> ScenarioDraft | None:
     """A season that cannot be written is a warning, since the steady scenario still can be."""
     sales, file = fit.model.sales, variant_file(SEASON)
     periods = math.ceil(draft.fields["horizon"] / sales.stores - 0.01) or 1
@@ -98,13 +101,14 @@ def _add_season(
         require_valid(season, file, quietly=True)
     except InputError as error:
         draft.cautions.append(f"{moves}, and {file} is not written: {error.problems[0]}")
-        return
+        return None
     draft.variants[SEASON] = season
     draft.remarks += [
         f"{moves}, and {file} has it, for the {season_summary.span(sales, rounds)}.",
         season_summary.level(levels),
     ]
-    draft.cautions += season_summary.steady_warnings(levels, draft.curves, season.curves, file)
+    draft.cautions += season_summary.level_warnings(levels)
+    return season
 
 
 def _add_replay(
@@ -147,6 +151,7 @@ def _left_out(found: Candidates, trial: Trial) -> list[str]:
     kept = {feature.name for feature in trial.features}
     if not (dropped := [feature for feature in found.features if feature.name not in kept]):
         return found.remarks
-    said = f"The latest periods are not clearly better predicted with {season_summary.names(dropped, 'or')}"
+    names = season_summary.names(dropped, "or")
+    said = f"The latest periods are not clearly better predicted with {names}"
     ending = ", so that is left out." if kept else f", so there is no {SEASON}.toml."
     return [said + ending, *found.remarks]

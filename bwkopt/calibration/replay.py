@@ -23,7 +23,7 @@ from bwkopt.histories.sales.periods import DAYS
 
 LEVEL_COUNTS = 5, 7, 9, 12, 16, 24, 40
 NEAR, NEAR_BY_PRODUCT = 0.005, 0.015
-"""Prices are added until the nearest ones miss the revenue by less, in all and product by product."""
+"""Prices are added until the nearest ones miss the revenue by less, in all and by product."""
 MAX_GAP = 0.02
 AMOUNT_CV = 0.05
 SPARE_ERRORS, MAX_SPARE = 2.0, 0.1
@@ -45,7 +45,7 @@ class _Priced(NamedTuple):
 
 
 def replay_draft(fit: SeasonFit, stores: list[str], options: CalibrationOptions) -> ScenarioDraft:
-    """Draft the replay. Its `revenue` is the history's, and what `as-charged` is expected to take."""
+    """Draft the replay. Its `revenue` is the history's, and what `as-charged` should take."""
     sales, timeline = fit.model.sales, timeline_of(fit.model.sales)
     rows, width = sales.rows, int(sales.rows.store.max()) + 1
     keys, number_of = np.unique(rows.period * width + rows.store, return_inverse=True)
@@ -247,8 +247,8 @@ def _sources(
     )
     shocks += f" The {zeros:,} rows with no sales have no demand at any price." * bool(zeros)
     cause = (
-        "Prices were not set at random. Whatever moved both them and sales, and is no feature here, "
-        "is taken for the price's effect, and no interval allows for that."
+        "Prices were not set at random. Whatever moved both them and sales, and is no feature "
+        "here, is taken for the price's effect, and no interval allows for that."
     )
     response = (
         "Other prices would have changed nothing else: not the promotions, the products on sale, "
@@ -256,8 +256,8 @@ def _sources(
     )
     supply = (
         f"{percent(options.budget_share or 1.0)} of what each product really sold, with up to "
-        f"{percent(MAX_SPARE)} to spare for chance. It is one stock for all stores and periods, and "
-        "what is left is neither paid for nor worth anything."
+        f"{percent(MAX_SPARE)} to spare for chance. It is one stock for all stores and periods, "
+        "and what is left is neither paid for nor worth anything."
     )
     cost = "None is known, so a gain is one of revenue, and not of profit."
     if any(products.median(curve, "cost") is not None for curve in curves):

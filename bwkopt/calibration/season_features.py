@@ -1,5 +1,6 @@
 """The features of a history that may move its sales, and what it takes to fit each."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -73,7 +74,7 @@ def has_weekdays(sales: Sales) -> bool:
     """Whether its rounds are single days, and enough of them to tell the days of the week apart."""
     is_daily = timeline_of(sales).is_dated and sales.period == "day"
     is_long = sales.rows.period.nunique() >= MIN_WEEKDAY_PERIODS
-    return is_daily and is_long and sales.rows.length.median() <= 1
+    return bool(is_daily and is_long and sales.rows.length.median() <= 1)
 
 
 def candidates(history: History, sales: Sales) -> Candidates:
@@ -100,8 +101,7 @@ def _add_control(found: Candidates, control: Control, sales: Sales) -> None:
     counts = np.bincount(control.codes)
     words = np.count_nonzero(counts)
     if numbers is not None and (len(control.words) <= 2 or words > MAX_WHOLE_NUMBERS):
-        low, high, mean = numbers.min(), numbers.max(), numbers.mean()
-        origin = round(mean) if min(abs(low), abs(high)) > high - low and low * high > 0 else 0
+        low, high, origin = numbers.min(), numbers.max(), _origin(numbers)
         columns, table = [control.number_column(origin)], (numbers - origin)[:, None]
         place, spread = np.arange(rows), 1 / ((high - low) or 1.0)
         rests = low == 0 and (len(control.words) == 2 or np.mean(numbers == 0) >= MIN_NONE)
@@ -121,6 +121,14 @@ def _add_control(found: Candidates, control: Control, sales: Sales) -> None:
         found.features.append(
             Feature(name, "control", columns, table, place, spread, is_own, bool(rests))
         )
+
+
+def _origin(numbers: Floats) -> int:
+    """0, or a round number near their mean if 0 lies further from them than they are apart."""
+    low, high = float(numbers.min()), float(numbers.max())
+    if not 0 < high - low < max(low, -high):
+        return 0
+    return int(round(float(numbers.mean()), min(-math.floor(math.log10(high - low)), 0)))
 
 
 def _differs_within_rounds(values: np.ndarray, sales: Sales) -> bool:

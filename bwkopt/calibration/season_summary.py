@@ -9,7 +9,7 @@ from bwkopt.calibration import coming_season
 from bwkopt.calibration.curves import Curve
 from bwkopt.calibration.drafts import percent
 from bwkopt.calibration.estimation import Z95
-from bwkopt.calibration.season_features import YEAR, Feature, timeline_of
+from bwkopt.calibration.season_features import OF_DATES, YEAR, Feature, timeline_of
 from bwkopt.calibration.season_fit import SeasonFit
 from bwkopt.calibration.season_tables import Rounds
 from bwkopt.calibration.season_trial import Trial
@@ -107,28 +107,31 @@ def level(levels: Levels) -> str:
     return f"{said}, with the stores and controls that its calendar assumes."
 
 
-def steady_warnings(
-    levels: Levels, steady: Sequence[Curve], seasonal: Sequence[Curve], file: str
-) -> list[str]:
-    """Warn where the steady scenario is a poor guide to the coming season."""
-    found = []
-    if abs(np.log(levels.by_dates)) > np.log(1 + FAR_LEVEL):
-        found.append(
-            f"By its dates, the coming season's demand is {levels.by_dates:.2f} times the history's "
-            f"mean, which scenario.toml has. Plan that season with {file}."
-        )
-    figures = np.array(
-        [[(c.elasticity, c.standard_error) for c in own] for own in (steady, seasonal)]
+def level_warnings(levels: Levels) -> list[str]:
+    """Warn where the coming season's dates put its demand far from the steady scenario's."""
+    warning = (
+        f"By its dates, the coming season's demand is {levels.by_dates:.2f} times the history's "
+        "mean, which scenario.toml has. Plan that season with season.toml."
     )
-    if (is_known := np.isfinite(figures).all(axis=(0, 2))).any():
-        weights = np.array([curve.revenue for curve in steady])[is_known]
-        (old, _), (new, error) = np.average(figures[:, is_known], axis=1, weights=weights)
-        if abs(new - old) > max(FAR_ELASTICITY, Z95 * error):
-            found.append(
-                f"Prices move with the features. The mean elasticity is {new:z.2f} with them, as in "
-                f"{file}, and {old:z.2f} in scenario.toml, which is likely to be biased."
-            )
-    return found
+    return [warning] * bool(abs(np.log(levels.by_dates)) > np.log(1 + FAR_LEVEL))
+
+
+def elasticity_warnings(
+    steady: Sequence[Curve], seasonal: Sequence[Curve], lacking: Sequence[Feature]
+) -> list[str]:
+    """Warn where the two scenarios' elasticities are far apart. `lacking` were not kept."""
+    both = [[(c.elasticity, c.standard_error) for c in own] for own in (steady, seasonal)]
+    figures = np.array(both)
+    if not (is_known := np.isfinite(figures).all(axis=(0, 2))).any():
+        return []
+    weights = np.array([curve.revenue for curve in steady])[is_known]
+    (old, _), (new, error) = np.average(figures[:, is_known], axis=1, weights=weights)
+    warning = f"The mean elasticity is {new:z.2f} in season.toml, and {old:z.2f} in scenario.toml. "
+    if controls := [feature for feature in lacking if feature.kind not in OF_DATES]:
+        warning += f"Only the latter allows for {names(controls)}, and either may be biased."
+    else:
+        warning += "Where prices move with the dates, the latter is biased."
+    return [warning] * bool(abs(new - old) > max(FAR_ELASTICITY, Z95 * error))
 
 
 def demand_note(fit: SeasonFit) -> str:
@@ -169,7 +172,8 @@ def calendar_sources(
         if knows_year:
             note += (
                 f"It goes on for at most {percent(coming_season.TREND_REACH)} of the history's "
-                f"length and a factor of {coming_season.MAX_TREND_FACTOR:g}, spread over the calendar."
+                f"length and a factor of {coming_season.MAX_TREND_FACTOR:g}, spread over the "
+                "calendar."
             )
         else:
             note += "It stays there, since the history cannot tell a trend from the time of year."

@@ -24,7 +24,7 @@ class Rounds(NamedTuple):
     """The codes that the history's rows have."""
 
     def columns(self, timeline: Timeline, stores: list[str]) -> dict[str, np.ndarray]:
-        """The calendar's first columns: the date or the period, and the store if there are several."""
+        """The first columns: the date or the period, and the store if there are several."""
         name, times = time_column(timeline, self.starts)
         if len(stores) < 2:
             return {name: times}

@@ -37,7 +37,10 @@ class Bar(NamedTuple):
     """How sure that saving must be to be above 0."""
 
 
-FEATURE_BAR, TREND_BAR, CALENDAR_BAR = Bar(0.001, 0.84), Bar(0.005, 0.975), Bar(0.01, 0.99)
+USUAL_BAR, CALENDAR_BAR = Bar(0.001, 0.84), Bar(0.002, 0.95)
+BARS = {"trend": Bar(0.005, 0.975), "control": Bar(0.001, 0.5)}
+"""For a feature to be kept at all. A false trend does the most harm, and a lost control, which the
+user named, biases the elasticities."""
 
 
 class Trial(NamedTuple):
@@ -67,7 +70,8 @@ def tried(model: SeasonModel, features: Sequence[Feature]) -> Trial:
         shares[j], *richer = [None] * (not is_needed) + ladders[j]
         for share in richer:
             other = [*shares[:j], share, *shares[j + 1 :]]
-            if fits.is_better(other, shares, TREND_BAR if feature.kind == "trend" else FEATURE_BAR):
+            bar = BARS.get(feature.kind, USUAL_BAR) if shares[j] is None else USUAL_BAR
+            if fits.is_better(other, shares, bar):
                 shares = other
     nothing = [None] * len(features)
     if not fits.is_better(shares, nothing, CALENDAR_BAR):

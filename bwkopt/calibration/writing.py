@@ -61,7 +61,7 @@ def variant_file(name: str) -> str:
 
 
 def require_valid(draft: ScenarioDraft, name: str, *, quietly: bool = False) -> None:
-    """Raise `InputError` unless the draft loads. With `quietly`, its warnings wait until it does."""
+    """Raise `InputError` unless the draft loads. `quietly` holds back its warnings."""
     with warnings.catch_warnings() if quietly else nullcontext():
         if quietly:
             warnings.simplefilter("ignore", BwkoptWarning)

@@ -35,7 +35,7 @@ REASONS = {
 
 
 class Coding(NamedTuple):
-    """What the numbers in a shaped column stand for: places in `labels`, or else values / `scale`."""
+    """What a shaped column's numbers stand for: places in `labels`, or else values / `scale`."""
 
     labels: Sequence[str] = ()
     numbers: Floats | None = None

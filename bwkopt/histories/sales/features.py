@@ -22,7 +22,8 @@ DATE, PERIOD, STORE = "date", "period", "store"
 BLANK = "blank"
 _RESERVED = re.compile(
     r"date|period|years|year_(sin|cos)\d|.*[ _-]id|"
-    r"(store|shop|branch|site|outlet|location|region|channel|weekday|month)[ _-]?(id|no|number|code)?"
+    r"(store|shop|branch|site|outlet|location|region|channel|weekday|month)"
+    r"[ _-]?(id|no|number|code)?"
 )
 """The names that a calendar reads as other things than numbers."""
 
