@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bwkopt.calibration import fit
-from bwkopt.calibration.drafts import ScenarioDraft, percent, rounded
+from bwkopt.calibration.drafts import SEASON, ScenarioDraft, percent, rounded
 from bwkopt.calibration.options import CalibrationOptions
 from bwkopt.calibration.retail import assumed_capacity
 from bwkopt.core.scenario import Source
@@ -28,6 +28,23 @@ SIX_PACK = 72
 MIN_BEER_WEEKS = 250
 """The store-weeks, of 546, in which a beer must have sold."""
 BEER_COST_SHARE = 0.8
+SEASON_BEERS = 12
+BEER_CREDIT = (
+    "Weekly scanner data of three Dominick's Finer Foods stores in Chicago (Kilts Center, "
+    "University of Chicago Booth School of Business), prepared by Matt Taddy for Business Data "
+    "Science, 2019, with the weeks' dates from Lachlan Deer's dominicksr. Only June 1991 to "
+    "1994 is used, since later records thin out, and only the beers that sold in at least "
+    f"{MIN_BEER_WEEKS} of the 546 store-weeks. A week without a sale has no row: a short gap "
+    "counts as no sales, and a long one as absence. Prices were not randomised, and promotions "
+    "are not recorded, so their effect is taken for the price's. Beers that share a name have "
+    "the end of their UPC added."
+)
+BEER_CATEGORY = Source("category", "assumed", "The size of the pack, by rule from its ounces.")
+BEER_COST = Source(
+    "cost",
+    "assumed",
+    f"The data has no costs. Each is {percent(BEER_COST_SHARE)} of the beer's median price.",
+)
 
 
 def juice_sales(data: Path, *, dated: bool = False) -> pd.DataFrame:
@@ -154,28 +171,44 @@ def _beer_aisle(sales: pd.DataFrame, how: dict[str, Any], name: str) -> Scenario
     for row in rows:
         row |= {"width": rounded(ounces[row["name"]] / SIX_PACK, 2), "unit": "packs"}
     draft.fields["capacity"] = assumed_capacity(rows)
-    cost = f"The data has no costs. Each is {percent(BEER_COST_SHARE)} of the beer's median price."
     width = "A pack's ounces over 72, so that capacity is counted in 6-packs."
     restate(
         draft,
         "cost",
-        Source("cost", "assumed", cost),
+        BEER_COST,
         Source("width", "assumed", width),
-        Source("category", "assumed", "The size of the pack, by rule from its ounces."),
+        BEER_CATEGORY,
     )
     return credited(
         draft,
-        "Weekly scanner data of three Dominick's Finer Foods stores in Chicago (Kilts Center, "
-        "University of Chicago Booth School of Business), prepared by Matt Taddy for Business Data "
-        "Science, 2019, with the weeks' dates from Lachlan Deer's dominicksr. Only June 1991 to "
-        "1994 is used, since later records thin out, and only the beers that sold in at least "
-        f"{MIN_BEER_WEEKS} of the 546 store-weeks. A week without a sale has no row: a short gap "
-        "counts as no sales, and a long one as absence. Prices were not randomised, and promotions "
-        "are not recorded, so their effect is taken for the price's. Beers that share a name have "
-        "the end of their UPC added.",
+        BEER_CREDIT,
         name=name,
         description=f"Stock and price {len(rows)} beers in one aisle, from limited supplies. A "
         "round is one store's week, and the horizon is two years of three stores. Prices are real, "
         "and costs are assumed.",
+        reward_unit="USD",
+    )
+
+
+def largest_beers(sales: pd.DataFrame, count: int = SEASON_BEERS) -> tuple[str, ...]:
+    """Return the names of the beers with the most revenue."""
+    return tuple((sales.price * sales.units).groupby(sales["product"]).sum().nlargest(count).index)
+
+
+def beer_season(data: Path) -> ScenarioDraft:
+    """Fit the pricing of the largest beers in the year after the history, with its seasons."""
+    sales = beer_sales(data).drop(columns=["ounces", "season", "holiday"])
+    options = CalibrationOptions(("store",), largest_beers(sales), horizon=3 * 52)
+    draft = fit("pricing", sales, options)[1].variants[SEASON]
+    for row in draft.tables["products"]:
+        row["unit"] = "packs"
+    restate(draft, "cost", BEER_COST, BEER_CATEGORY)
+    return credited(
+        draft,
+        f"{BEER_CREDIT} The {SEASON_BEERS} with the most revenue are kept.",
+        name="Beer through the seasons",
+        description=f"Price {SEASON_BEERS} beers in three stores for a year, from supplies that "
+        "must last through the summer and after it. A round is one store's week, and a week's "
+        "stores are decided together. Prices are real, and costs are assumed.",
         reward_unit="USD",
     )

@@ -13,6 +13,7 @@ SEPARATE: dict[str, Any] = {"pool": False, "allow_rising": True, "substitution":
 def credited(draft: ScenarioDraft, credit: str, **fields: str) -> ScenarioDraft:
     """Give a draft its name and other fields, and the credit for its data."""
     draft.fields = {"kind": draft.fields["kind"]} | fields | draft.fields | fields
+    draft.variants.clear()
     draft.sources.insert(0, Source("history", "measured", credit))
     # Users' stores and sweep folders are matched against these scenarios field by field.
     for row in (draft.fields, *draft.fields.get("products", ()), *chain(*draft.tables.values())):

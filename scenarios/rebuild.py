@@ -24,6 +24,7 @@ BUILDERS: dict[str, Callable[[Path], ScenarioDraft]] = {
         dominicks.juice_pricing_choice,
         dominicks.beer_aisle,
         dominicks.beer_aisle_choice,
+        dominicks.beer_season,
         other_data.grocery_store,
         other_data.resort_hotel,
         other_data.choice_hotel,

@@ -22,8 +22,8 @@ from bwkopt.histories.sales.shaping import Sales
 TREND_REACH = 0.25
 """A trend goes on for at most this share of the history's length, as it did when it was tried."""
 MAX_TREND_FACTOR = 1.5
-MAX_BLANK_CELLS = 100_000
-"""Columns of zeros are written for the largest products, up to so many cells for each."""
+MAX_BLANK_CELLS = 40_000
+"""Columns of zeros are written for the largest products, up to so many cells a control."""
 
 
 class Assumed(NamedTuple):

@@ -12,7 +12,8 @@ from scenarios.rebuild import BUILDERS, rebuild
 
 NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-?\d+)?)")
 DESCRIBED = {"beer-aisle": 140, "grocery-store": 1000}
-LISTED = [n for n in BUILDERS if n not in {*DESCRIBED, "beer-aisle-choice", "choice-hotel"}]
+UNLISTED = {*DESCRIBED, "beer-aisle-choice", "beer-season", "choice-hotel"}
+LISTED = [name for name in BUILDERS if name not in UNLISTED]
 
 
 def best_plan(scenario):
@@ -74,6 +75,15 @@ def test_the_beer_aisle_is_short_of_space_and_supply_and_earns_near_its_history(
     weeks = len(sales[["store", "date"]].drop_duplicates())
     earned = (sales.price - sales["product"].map(costs)) @ sales.units / weeks
     assert 1 < plan.value / scenario.problem.horizon / earned < 1.3
+
+
+def test_the_beer_season_is_a_year_of_three_stores_that_sell_most_in_summer():
+    scenario = bwkopt.load("beer-season")
+    assert (scenario.problem.horizon, scenario.document["batch"]) == (3 * 52, 3)
+    effects, calendar = scenario.truth.effects, scenario.document["calendar"]
+    factors = np.exp(effects.lift[effects.context]).mean(axis=1).reshape(52, 3).mean(axis=1)
+    assert calendar[3 * factors.argmax()]["date"][5:7] in ("05", "06", "07")
+    assert factors.max() > 1.4 * factors.min() and "replay" not in scenario.document
 
 
 def test_the_hotel_has_a_fortnight_of_nights_and_changing_arrivals():
