@@ -117,7 +117,7 @@ def carried_trend(fit: SeasonFit, rounds: Rounds, knows_year: bool) -> tuple[flo
     """
     if not (knows_year and (trends := fit.of_kind("trend"))):
         return 0.0, np.zeros(fit.panel.products)
-    (trend,), years = trends, max(np.ptp(rounds.starts), 1) / YEAR
+    (trend,), years = trends, max(int(np.ptp(rounds.starts)), 1) / YEAR
     share = min(TREND_REACH * np.ptp(trend.table[trend.place]) / years, 1.0)
     most = math.log(MAX_TREND_FACTOR) / years
     common = fit.coefficients.common[fit.places(trend)][0]

@@ -92,7 +92,7 @@ def replay_warnings(draft: ScenarioDraft, options: CalibrationOptions) -> list[s
         )
     if (zeros := np.mean([not row["sales"] for row in draft.tables["replay"]])) > MANY_ZEROS:
         found.append(
-            f"In {percent(rounded(zeros, 2))} of the replay's rows nothing sold, and they have no "
+            f"In {percent(rounded(float(zeros), 2))} of the replay's rows nothing sold, and they have no "
             "demand at any price. A longer --period would make the replay less noisy."
         )
     return found

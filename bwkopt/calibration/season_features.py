@@ -105,7 +105,7 @@ def _add_control(found: Candidates, control: Control, sales: Sales) -> None:
         columns, table = [control.number_column(origin)], (numbers - origin)[:, None]
         place, spread = np.arange(rows), 1 / ((high - low) or 1.0)
         rests = low == 0 and (len(control.words) == 2 or np.mean(numbers == 0) >= MIN_NONE)
-        values = numbers
+        values: np.ndarray = numbers
     else:
         others = [code for code in np.flatnonzero(counts).tolist() if code != counts.argmax()]
         columns = list(map(control.word_column, others[: MAX_WORDS + 1]))

@@ -79,7 +79,8 @@ def sizes(fit: SeasonFit, stores: list[str]) -> str:
 
 
 def _range(logs: Floats, words: Sequence[str]) -> str:
-    low, high = (f"{_factor(logs[j])} ({words[j]})" for j in (logs.argmin(), logs.argmax()))
+    ends = int(logs.argmin()), int(logs.argmax())
+    low, high = (f"{_factor(logs[j])} ({words[j]})" for j in ends)
     return f"from {low} to {high}"
 
 
