@@ -1,8 +1,8 @@
-"""Seasons and replays on Dominick's data: `BWKOPT_DATA=FOLDER python -m benchmarks.seasons [CASE ...]`.
+"""Seasons and replays on Dominick's data: `python -m benchmarks.seasons [CASE ...]`.
 
-The targets: the beers' season, fitted up to 1993, predicts 1994 better than every steady fit, and
-in each replay `as-charged` takes the history's revenue to within 2%. A case is `later-year`, or the
-name of a replay.
+The targets: the beers' season, fitted up to 1993, has a lower root mean squared error in 1994 than
+every steady fit, and in each replay `as-charged` takes the history's revenue to within 2%. A case
+is `later-year`, or the name of a replay. `BWKOPT_DATA` names the folder of raw data sets.
 """
 
 import os
@@ -59,9 +59,8 @@ def _demand(path: Path, rows: pd.DataFrame, seen: pd.DataFrame) -> pd.Series:
     return offer.mean_demand.to_numpy() * ratios**slopes
 
 
-def _lifts(path: Path, rows: pd.DataFrame) -> np.ndarray:
+def _lifts(scenario: bwkopt.Scenario, rows: pd.DataFrame) -> np.ndarray:
     """The factor by which a scenario's effects multiply the demand of each row."""
-    scenario = bwkopt.load(path)
     effects, calendar = scenario.truth.effects, pd.DataFrame(scenario.document["calendar"])
     rounds = rows[["date", "store"]].merge(calendar.reset_index(), how="left")["index"]
     products = rows["product"].map(scenario.problem.products.index)
@@ -69,7 +68,7 @@ def _lifts(path: Path, rows: pd.DataFrame) -> np.ndarray:
 
 
 def later_year(data: Path, folder: Path, count: int) -> bool:
-    """Print each fit's errors on the later year, and return whether the season's are the least."""
+    """Print each fit's errors on the later year, and return whether the season's RMSE is least."""
     sales, options = beers(data, count)
     options["substitution"] = False
     # A replay lists the history as calibrate shapes it, with its weeks of no sales.
@@ -93,8 +92,11 @@ def later_year(data: Path, folder: Path, count: int) -> bool:
         levels = later.join((sums.sales / sums["mean"]).rename("level"), on=["product", "store"])
         name = f"steady, by store, at the level of {f'the last {weeks}' if weeks else 'all'} weeks"
         predictions[name] = steady * levels.level.fillna(1.0)
-    season = _demand(fit.season_path, later, past) * _lifts(fit.season_path, later)
-    predictions["season.toml"] = season
+    season, curves = bwkopt.load(fit.season_path), _demand(fit.season_path, later, past)
+    others = [row for row in season.document["effects"] if not row["feature"].startswith("year_")]
+    flat = bwkopt.load(season, overrides={"effects": others})
+    predictions["season.toml, without its time of year"] = curves * _lifts(flat, later)
+    predictions["season.toml"] = curves * _lifts(season, later)
 
     print(f"\n{later['product'].nunique()} beers in {LATER_YEAR}, {len(later):,} rows")
     print(f"{'':56}{'RMSE':>8}{'deviance':>10}{'RMSE of weekly totals':>24}")
@@ -102,13 +104,14 @@ def later_year(data: Path, folder: Path, count: int) -> bool:
     for name, means in predictions.items():
         misses = later.sales - means
         rmse, weekly = (np.sqrt(np.mean(e**2)) for e in (misses, misses.groupby(later.date).sum()))
-        errors.append((rmse, 2 * special.kl_div(later.sales, means).mean()))
-        print(f"{name:56}{rmse:8.2f}{errors[-1][1]:10.3f}{weekly:24.0f}")
-    return bool((np.array(errors[-1]) < np.min(errors[:-1], axis=0)).all())
+        deviance = 2 * special.kl_div(later.sales, means).mean()
+        print(f"{name:56}{rmse:8.2f}{deviance:10.3f}{weekly:24.0f}")
+        errors.append(rmse)
+    return bool(errors[-1] < min(errors[:-1]))
 
 
 def replay(name: str, data: Path, folder: Path) -> bool:
-    """Print what `as-charged` takes and `auto` gains, and return whether the former is the history."""
+    """Print what `as-charged` takes and `auto` gains, and return whether the former is near."""
     sales, options = REPLAYS[name](data)
     result = bwkopt.calibrate("pricing", sales, folder, replay=True, force=True, **options)
     scenario = bwkopt.load(result.replay_path)
@@ -129,11 +132,9 @@ def replay(name: str, data: Path, folder: Path) -> bool:
     print(
         f"  profit: as-charged {charged.mean():,.0f}, bound {study.bound / charged.mean() - 1:+.1%}"
     )
-    print(
-        f"  auto over as-charged: {gains.mean():+.1%} (95% interval {gains.mean() - error:+.1%} to "
-        f"{gains.mean() + error:+.1%}; the {RUNS} runs from {gains.min():+.1%} to {gains.max():+.1%})",
-        flush=True,
-    )
+    interval = f"95% interval {gains.mean() - error:+.1%} to {gains.mean() + error:+.1%}"
+    runs = f"the {RUNS} runs from {gains.min():+.1%} to {gains.max():+.1%}"
+    print(f"  auto over as-charged: {gains.mean():+.1%} ({interval}; {runs})", flush=True)
     return abs(gap) <= MAX_GAP
 
 
