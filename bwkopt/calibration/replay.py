@@ -77,7 +77,7 @@ def replay_draft(fit: SeasonFit, stores: list[str], options: CalibrationOptions)
 
 
 def replay_warnings(draft: ScenarioDraft, options: CalibrationOptions) -> list[str]:
-    """Warn where `as-charged` is not the history, or most of the replay has no demand."""
+    """Warn where `as-charged` does not earn what the history did, or most rows have no demand."""
     found, (history, expected, *_) = [], draft.revenue
     if abs(expected / history - 1) > MAX_GAP:
         causes = ["--levels"] * bool(options.levels)
@@ -90,12 +90,29 @@ def replay_warnings(draft: ScenarioDraft, options: CalibrationOptions) -> list[s
             f"{number(expected, 6)}, and the history took {number(history, 6)} "
             f"({expected / history - 1:+.1%}), so a gain over it is no gain over the history. {fix}"
         )
-    if (zeros := np.mean([not row["sales"] for row in draft.tables["replay"]])) > MANY_ZEROS:
+    at_median, at_own = _profits(draft.curves)
+    if abs(at_median - at_own) > MAX_GAP * abs(at_own):
         found.append(
-            f"In {percent(rounded(float(zeros), 2))} of the replay's rows nothing sold, and they have no "
+            f"The replay takes each product's median cost, at which the history earned "
+            f"{number(at_median, 6)}. At each round's own cost it earned {number(at_own, 6)}, so "
+            "a gain over `as-charged` is not that over the shop's own profit."
+        )
+    if (zeros := float(np.mean([not row["sales"] for row in draft.tables["replay"]]))) > MANY_ZEROS:
+        found.append(
+            f"In {percent(rounded(zeros, 2))} of the replay's rows nothing sold, and they have no "
             "demand at any price. A longer --period would make the replay less noisy."
         )
     return found
+
+
+def _profits(curves: Sequence[Curve]) -> tuple[float, float]:
+    """What the history earned at each product's median cost, and at each row's own."""
+    at_median = at_own = 0.0
+    for curve in curves:
+        rows, cost = curve.rows, products.median(curve, "cost") or 0.0
+        at_median += curve.revenue - cost * rows.units.sum()
+        at_own += curve.revenue - rows.cost.fillna(cost) @ rows.units
+    return at_median, at_own
 
 
 def _with_features(

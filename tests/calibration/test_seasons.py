@@ -250,6 +250,14 @@ def test_a_replay_that_is_not_the_history_says_so_and_keeps_the_warning(fitted, 
     assert result.warnings[-1] in bwkopt.load(result.replay_path).fit.warnings
 
 
+def test_a_replay_warns_where_suppliers_paid_for_the_price_cuts(fitted, rng):
+    history = sold(rng, grid(30), steady)
+    history["cost"] = np.where(history.price < 4.5, 2.0, 3.0)
+    result, _ = fitted("pricing", history, replay=True)
+    profits = ((history.price - cost) @ history.units for cost in (3.0, history.cost))
+    assert all(f"{profit:,.0f}"[:5] in result.warnings[-1] for profit in profits)
+
+
 @pytest.mark.parametrize(
     ("kind", "without", "options", "message"),
     [

@@ -101,6 +101,8 @@ def decoded(header: str, coding: Coding, values: np.ndarray) -> Control:
 def store_names(history: History) -> list[str]:
     """Each store's word in a calendar, by its code. A label that is no word follows "store"."""
     labels = history.codings["store"].labels if "store" in history else ()
+    whole = [re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels]
+    labels = whole if len(set(whole)) == len(whole) else labels
     return [
         label if label[:1].isalpha() and not is_figure(label) else f"{STORE} {label or BLANK}"
         for label in labels
