@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bwkopt
+from bwkopt.core.calendar import MONTHS
 
 PRICE_STEPS = 0.75, 0.87, 1.0, 1.15, 1.33
 
@@ -45,8 +46,8 @@ def seasonal_shop(
 ) -> bwkopt.Scenario:
     """A price list, or with `kind="shelf"` a shelf, whose stock is short of the best prices' sales.
 
-    In the form `linear`, the curves are straight and the noise lognormal. In `hidden`, the demand
-    also follows a cubed feature and an interaction, of which learners' models have neither.
+    In the form `linear`, the curves are straight and the noise lognormal. In `months`, each month
+    also has a level of its own, and learners are given only the date, which they fit waves to.
     `deliveries` is the number of rounds between equal deliveries.
     """
     rng, names = np.random.default_rng(seed), [f"p{j + 1}" for j in range(products)]
@@ -80,6 +81,9 @@ def seasonal_shop(
             effects.append(
                 {"feature": feature, "product": name, "lift": own[0], "elasticity": own[1]}
             )
+    if form == "months":
+        calendar["date"] = pd.date_range("2025-01-06", periods=days)
+        effects += [{"feature": "month", "value": m, "lift": rng.normal(0, 0.25)} for m in MONTHS]
     if useless:
         calendar = calendar.join(useless_features(days, useless, np.random.default_rng([1, seed])))
     if fields.get("kind") == "shelf":

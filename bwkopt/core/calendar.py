@@ -5,7 +5,7 @@ number in standard units, or the place of a word among the column's words.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -115,17 +115,16 @@ class Calendar:
         """Each round's context vector."""
         return self._vectors(self.with_derived, len(self))
 
-    def vectors_of(self, contexts: Sequence[Context]) -> Floats:
-        """The vectors of checked contexts. A feature that they lack is taken to be as usual."""
-        names = contexts[0] if contexts else ()
+    def vector_of(self, context: Context) -> Floats:
+        """The vector of a checked context. A feature that it lacks is taken to be as usual."""
         columns = {
-            name: np.array([context[name] for context in contexts], self.columns[name].dtype)
-            for name in names
+            name: np.array([value], self.columns[name].dtype)
+            for name, value in context.items()
             if name in self.columns
         }
         derived = date_features(columns[DATE]) if DATE in columns else {}
         derived = {name: values for name, values in derived.items() if name not in self.columns}
-        return self._vectors(derived | columns, len(contexts))
+        return self._vectors(derived | columns, 1)[0]
 
     def checked(self, given: Any, where: str = "context") -> Context:
         """Features by name as the calendar holds them, or else `InputError` for each bad one."""

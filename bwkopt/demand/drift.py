@@ -24,7 +24,7 @@ FIRST_ALARM, LATER_ALARM, MOST_EVIDENCE = 9.0, 3.0, 2.5
 another; and the most that one step counts for, so that a spike raises no alarm."""
 FIRST_ROUNDS, NOISE_MEMORY = 8.0, 300.0
 LOWEST, HIGHEST = 0.02, 50.0
-LARGE_CHANGE, KEPT_SALES = 0.45, 40.0
+LARGE_CHANGE, KEPT_SALES = 0.3, 40.0
 """When the logarithms of the levels have moved this far, the best prices may have moved too. What
 was learnt is then discounted until it weighs as much as so many sales of each product."""
 

@@ -230,7 +230,7 @@ class DemandModel:
 
     def _vector(self, context: Context) -> Floats:
         calendar = self._problem.require_schedule().require_calendar()
-        return calendar.vectors_of([calendar.checked(context)])[0]
+        return calendar.vector_of(calendar.checked(context))
 
     def _warn_of_rivals(self) -> None:
         has_rivals = getattr(self._schedule.model, "has_rivals", False)

@@ -132,7 +132,7 @@ class Session:
 
     @property
     def index(self) -> ProblemIndex:
-        """The problem by name, with the horizon that now holds, and the budgets with all deliveries."""
+        """The problem by name, with the horizon that now holds, and budgets with all deliveries."""
         accounts = self.accounts
         if self._index_at != accounts.changed_at:
             problem = replace(self.scenario.problem, horizon=accounts.horizon)

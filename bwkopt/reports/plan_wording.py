@@ -55,7 +55,9 @@ def fit_sentences(plan: PlanRecord) -> list[str]:
         ends = f"{number(plan.value_low)} to {number(plan.value_high)}"
         said.append(f"The fit leaves that in doubt: its 95% interval is {ends}.")
     if plan.history_value is not None:
-        said.append(f"The history earned {number(plan.history_value)} in as many rounds.")
+        is_seasonal = plan.scenario.problem.has_calendar and not plan.scenario.fit.replayed
+        rounds = "average rounds, whatever their season" if is_seasonal else "rounds"
+        said.append(f"The history earned {number(plan.history_value)} in as many {rounds}.")
     if plan.scenario.fit.replayed:
         said.append("The plan knows each round's shock in advance, as no shop did. `run` does not.")
     return said

@@ -11,7 +11,7 @@ from bwkopt.errors import InputError, suggest
 from bwkopt.formatting import plain_data
 from bwkopt.policies.spec import PolicySpec
 from bwkopt.simulation.simulator import Simulator
-from bwkopt.studies import above_bound, tracing, verdict
+from bwkopt.studies import above_bound, replay_verdict, tracing, verdict
 from bwkopt.studies.execution.job import Job
 from bwkopt.studies.intervals import compare, is_order_clear, long_tail_warning
 from bwkopt.studies.options import RunOptions
@@ -108,7 +108,8 @@ def build_study(
     return StudyRecord(
         bound=bound,
         scenario=scenario,
-        verdict=sentences
+        verdict=replay_verdict.sentences(scenario, summary, regrets)
+        + sentences
         + above_bound.explanation(summary, scenario, summaries[0].optimum)
         + warnings,
         warnings=warnings,

@@ -8,6 +8,7 @@ import numpy as np
 from bwkopt.calibration.ads import ADS
 from bwkopt.core.contents import name_of
 from bwkopt.errors import InputError
+from bwkopt.formatting import quoted
 from bwkopt.histories.filters import parse_conditions
 from bwkopt.histories.reading import (
     HistoryLayout,
@@ -19,7 +20,9 @@ from bwkopt.histories.reading import (
 from bwkopt.histories.sales.shaping import SALES_LAYOUT
 from bwkopt.live.index import ProblemIndex
 from bwkopt.live.outcomes import outcome_tables, past_clicks, past_sales, settling
+from bwkopt.live.outcomes.past_contexts import calendar_contexts
 from bwkopt.live.outcomes.settling import ReportedRow
+from bwkopt.live.rounds import calendar_of
 from bwkopt.live.storage.entries import Observed
 from bwkopt.tables import InputTable
 from bwkopt.tables.roles import Role
@@ -55,7 +58,16 @@ def _by_arm(
         history = history_of(table, _BY_ARM, options)
         table, notes = history.table, closing_warnings(history, _BY_ARM)
     entries, found = settling.history(index, outcome_tables.rows_of(table, "arm", index))
-    return entries, notes + found
+    calendar = calendar_of(index.problem)
+    return entries, notes + found + _lacks([*calendar.columns] if calendar and entries else [])
+
+
+def _lacks(columns: list[str]) -> list[str]:
+    text = (
+        f"The history does not give the calendar's {quoted(columns)} for all its rounds. Those "
+        "are learnt as average rounds, so what a feature did may be put down to the prices."
+    )
+    return [text] * bool(columns)
 
 
 def _from_export(
@@ -68,6 +80,11 @@ def _from_export(
     reports = ((o.columns, (past_sales.quantities(problem, o), None, None)) for o in outcomes)
     rows = (ReportedRow(table.file, 0, name_of(problem, arm), report) for arm, report in reports)
     entries, found = settling.history(index, rows)
+    if calendar := calendar_of(problem):
+        contexts, lacking = calendar_contexts(log, calendar)
+        pairs = zip(entries, outcomes, strict=True)
+        entries = [entry._replace(context=contexts[own.entries[0]]) for entry, own in pairs]
+        notes += _lacks(lacking)
     highs = problem.item_high.tolist()
     above = sum(q > highs[item] for o in outcomes for item, q in zip(o.items, o.sales, strict=True))
     if above > max(1, MAX_ABOVE_RANGE * len(log.rows)):

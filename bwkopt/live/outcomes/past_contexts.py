@@ -1,15 +1,37 @@
 """The features of a history's rounds, under the column names of a scenario's calendar."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from bwkopt.core.calendar import Calendar, Context
+from bwkopt.errors import InputError
 from bwkopt.histories.history import distinct, name_key
 from bwkopt.histories.sales import features
 from bwkopt.live.outcomes.past_sales import SalesLog
 
-Context = dict[str, float | str]
+
+def calendar_contexts(log: SalesLog, calendar: Calendar) -> tuple[list[Context], list[str]]:
+    """As `past_contexts`, with only the values that the calendar can hold, in its own spelling."""
+    contexts, lacking = past_contexts(log, list(calendar.columns))
+
+    @cache
+    def spelt(name: str, value: float | str) -> float | str | None:
+        for form in value, str(value).removeprefix("store "):
+            with suppress(InputError):
+                return calendar.checked({name: form})[name]
+        return None
+
+    for context in {id(context): context for context in contexts}.values():
+        for name in list(context):
+            if (value := spelt(name, context.pop(name))) is not None:
+                context[name] = value
+            elif name not in lacking:
+                lacking.append(name)
+    return contexts, lacking
 
 
 def past_contexts(log: SalesLog, columns: Sequence[str]) -> tuple[list[Context], list[str]]:

@@ -131,7 +131,7 @@ class LivePolicy:
         """Give a round's features to the policy: by name if it is a user's, and as a vector."""
         self.runner.contexts = {t: context}
         if calendar := self._index.problem.require_schedule().calendar:
-            vector[:] = calendar.vectors_of([context])[0]
+            vector[:] = calendar.vector_of(context)
 
     def _decide(self) -> Choice:
         current, state, problem = self._round, self.runner.state, self._index.problem
