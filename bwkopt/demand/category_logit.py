@@ -29,7 +29,7 @@ NOISE_WEIGHT = 20.0
 """The observations for which the curves' variances are believed."""
 LARGEST_SHOCK = 4.0
 PROJECTIONS = 3
-MANY_PRODUCTS, RATE_SPACING = 50, 4
+MANY_PRODUCTS, RATE_SPACING = 50, 3
 """From so many products, θ is fitted at only one refit in so many, since that takes most time."""
 LEAST_OUTSIDE, SURE_WEIGHT = 0.03, 10.0
 """The least share of a market that does not buy, in the rounds of an offer with this precision."""

@@ -12,6 +12,11 @@ import numpy as np
 from bwkopt.core.arrays import Floats, Ints, constant
 from bwkopt.engines.data import new_lp
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution
+from bwkopt.engines.described.product_solutions import (
+    Bracket,
+    ProductSolutions,
+    new_product_solutions,
+)
 from bwkopt.engines.solution import empty_solution
 from bwkopt.engines.warm.simplex import warm_solve
 from bwkopt.engines.warm.tableau import Tableau, new_tableau
@@ -30,14 +35,6 @@ CAPACITY, MIN_FILL, ROUND = -3, -2, -1
 """The master's last rows. The shared resources come before them."""
 
 
-class ProductSolutions(Struct):
-    """For each column of the master and each product: two options, and the second one's share."""
-
-    lower: Ints
-    upper: Ints
-    share: Floats
-
-
 class Decomposition(Struct):
     """The working memory of the method, for one option LP of one period and its solution."""
 
@@ -45,6 +42,7 @@ class Decomposition(Struct):
     solution: OptionSolution
     master: Tableau
     columns: ProductSolutions
+    bracket: Bracket
     row: Ints
     """By resource: its row in the master, or `NONE` if at most one product uses it."""
     own: Ints
@@ -93,7 +91,7 @@ class Decomposition(Struct):
 
     def _begin(self) -> None:
         lp, master, basic = self.lp, self.master.lp, self.master.solution.basic
-        self.bound = np.inf
+        self.bound, self.bracket.low, self.bracket.high = np.inf, np.inf, -np.inf
         for v in range(len(basic)):
             basic[v] = v >= len(master.open)
         for k in range(len(master.open)):
@@ -133,16 +131,21 @@ class Decomposition(Struct):
     def _add_column(self, k: int) -> None:
         """Solve every product at `prices`, and keep those if they give the best bound so far."""
         lp, master, prices = self.lp, self.master.lp, self.prices
-        self._write_net_rewards()
+        space_price = prices[CAPACITY] - prices[MIN_FILL]
         master.open[k], master.reward[k] = True, 0.0
         for i in range(len(prices)):
             master.use[i, k] = 0.0
         for j in range(len(self.own)):
-            self._solve_product(j, k)
+            if not self.bracket.settles(j, space_price, self.columns, k, self.own_prices):
+                self._write_net_rewards(j, space_price)
+                self._solve_product(j, k)
             share = self.columns.share[k, j]
             self._count(self.columns.lower[k, j], 1 - share, k)
             self._count(self.columns.upper[k, j], share, k)
         master.use[MIN_FILL, k] = lp.min_fill - master.use[CAPACITY, k] if lp.min_fill else 0.0
+        if len(prices) == 3:
+            is_low = master.use[CAPACITY, k] > (lp.capacity if space_price >= 0 else lp.min_fill)
+            self.bracket.keep(space_price, is_low, self.columns, k, self.own_prices)
         master.use[ROUND, k], bound = 1.0, master.reward[k]
         for i in range(len(prices) - 1):
             bound += prices[i] * (master.budget[i] - master.use[i, k])
@@ -150,14 +153,13 @@ class Decomposition(Struct):
             self.bound = bound
             self._keep_prices()
 
-    def _write_net_rewards(self) -> None:
+    def _write_net_rewards(self, product: int, space_price: float) -> None:
         lp, use, prices = self.lp, self.lp.use, self.prices
-        space_price = prices[CAPACITY] - prices[MIN_FILL]
         net, reward, space = self.net, self.reward, lp.space
-        for o in range(len(net)):
+        for o in lp.options(product):
             net[o] = reward[o] - space_price * space[o]
         if len(prices) > 3:
-            for o in range(len(self.net)):
+            for o in lp.options(product):
                 for e in use.entries(o):
                     if self.row[use.column[e]] != NONE:
                         self.net[o] -= prices[self.row[use.column[e]]] * use.value[e]
@@ -264,12 +266,12 @@ def new_decomposition(lp: OptionLp, solution: OptionSolution, use_range: Floats)
     ranges = np.append(np.maximum(use_range, lp.budget)[shared], [room, lp.min_fill or 1.0, 1.0])
     size = 3 * len(budgets) + 3
     master = new_lp(np.zeros(size), np.zeros((len(budgets), size)), budgets)
-    lower, upper = np.zeros((2, size, products), dtype=np.int64)
     return Decomposition(
         lp=lp,
         solution=solution,
         master=new_tableau(master, empty_solution(master.layout), ranges),
-        columns=ProductSolutions(lower, upper, np.zeros((size, products))),
+        columns=new_product_solutions(size, products),
+        bracket=Bracket(new_product_solutions(2, products), np.zeros((2, products))),
         row=constant(row),
         own=np.zeros(products, dtype=np.int64),
         own_use=np.zeros(len(lp.reward)),

@@ -3,6 +3,7 @@
 from bwkopt.core.arms import Outcome
 from bwkopt.core.arrays import Floats
 from bwkopt.core.problem import Problem
+from bwkopt.demand.category_logit import MANY_PRODUCTS
 from bwkopt.demand.drift import Drift, new_drift
 from bwkopt.demand.model import RefitSchedule
 from bwkopt.demand.products import ProductDemand, has_types, product_demand
@@ -14,7 +15,8 @@ from bwkopt.policies.linearised import MOST_SOLVES, LinearisedLps, new_linearise
 from bwkopt.runtime.described_state import DescribedState
 from bwkopt.runtime.protocol import PolicyOptions, PreparedPolicy
 
-REFIT_GROWTH = 0.06
+REFIT_GROWTH, LARGE_REFIT_GROWTH = 0.06, 0.13
+"""The growth of the data between refits; the second is for `MANY_PRODUCTS`."""
 
 
 class DescribedAuto(Struct):
@@ -65,12 +67,13 @@ class DescribedAuto(Struct):
 def prepare_auto(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
     """Narrowed and optimistic draws from a model that is pooled across the products."""
     new_model = product_demand(problem)
+    growth = REFIT_GROWTH if len(problem.products) < MANY_PRODUCTS else LARGE_REFIT_GROWTH
 
     def start(state: DescribedState) -> DescribedAuto:
         model, means = new_model(), problem.item_low.copy()
         lps = new_linearised_lps(problem, model.drawn)
         refits, drift = (
-            RefitSchedule(model, REFIT_GROWTH),
+            RefitSchedule(model, growth),
             new_drift(problem, not has_types(problem)),
         )
         return DescribedAuto(refits, model, drift, lps, Exploration(), means)
