@@ -10,8 +10,9 @@ from bwkopt.core.problem import Problem
 from bwkopt.demand.options import Options, log_prices
 from bwkopt.jit import Struct
 
-ENTRIES, LEAST_ROWS, PAST_ENTRIES = 1_000_000, 256, 60_000
-"""The log has room for the horizon and for a history of `PAST_ENTRIES`, within `ENTRIES`."""
+ENTRIES, LEAST_ROWS = 1_000_000, 256
+PAST_ENTRIES, PAST_ROWS = 60_000, 10_000
+"""Within the first limits, the log has room for the horizon and for a history of this size."""
 
 
 class CalendarLog(Struct):
@@ -79,7 +80,9 @@ def new_calendar_log(problem: Problem, options: Options) -> CalendarLog:
     places = len(problem.products) if problem.description else np.diff(problem.items.start).max()
     entries = problem.require_schedule().require_calendar().vectors.shape[1]
     most = max(ENTRIES // max(places, entries // 4), LEAST_ROWS)
-    rows = min(most, (problem.horizon or 0) + PAST_ENTRIES // places)
+    rows = min(
+        most, (problem.horizon or 0) + max(min(PAST_ENTRIES // places, PAST_ROWS), LEAST_ROWS)
+    )
     offer, shape = options.offer[options.of_item], (rows, places)
     product = problem.offers.product[problem.items.offer]
     return CalendarLog(

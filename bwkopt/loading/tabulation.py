@@ -150,7 +150,7 @@ def coarsened(table: Distribution, bins: int) -> Distribution:
     if len(table.values) <= bins:
         return table
     parts = table.values * table.probabilities
-    progress = (table.probabilities.cumsum() + parts.cumsum() / parts.sum()) / 2
+    progress = (table.probabilities.cumsum() + parts.cumsum() / (parts.sum() or 1.0)) / 2
     group = np.minimum((progress * bins).astype(np.int64), bins - 1)
     weights, sums = np.bincount(group, table.probabilities), np.bincount(group, parts)
     return histogram(sums[weights > 0] / weights[weights > 0], weights[weights > 0].tolist())

@@ -23,7 +23,7 @@ def sentences(scenario: Scenario, summary: pd.DataFrame, regrets: dict[str, Floa
     charged = summary.reward[AS_CHARGED]
     if history.reward > 0:
         miss = charged / history.reward - 1
-        doubt = ", so the replay is no close copy of it" * (abs(miss) > MAX_MISS)
+        doubt = ", so the replay is no close copy of it" if abs(miss) > MAX_MISS else ""
         said.append(
             f"At the prices that were charged, the replay earns {miss:+.1%} on that{doubt}."
         )

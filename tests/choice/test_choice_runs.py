@@ -22,7 +22,7 @@ def drawn(rounds, **fields):
     scenario = bwkopt.from_tables("pricing", post="all", horizon=10, **fields)
     problem, truth = scenario.problem, scenario.truth
     tables = choice_tables(problem, truth, np.zeros(1)), demand_tables(problem, truth)
-    sampler = new_choice_sampler(*tables, np.random.default_rng(0), np.zeros(0))
+    sampler = new_choice_sampler(*tables, np.random.default_rng(0), np.zeros(0), 3)
     outcome, sales = new_outcome(problem), []
     set_arm(outcome, [0])
     for t in range(rounds):

@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bwkopt.BwkoptWarning")
 ONE_BUDGET = ["omega-ucb", "budgeted-ts", "kube"]
 BOOKING = ["bid-price", "leg-dp", "fcfs"]
 ONE_CUSTOMER = ["mnl-ucb", "mnl-ts"]
-GENERAL = [name for name in POLICIES if name not in ONE_BUDGET + BOOKING + ONE_CUSTOMER]
+SCHEDULED = ["ts-contextual", "as-charged"]
+GENERAL = [name for name in POLICIES if name not in ONE_BUDGET + BOOKING + ONE_CUSTOMER + SCHEDULED]
 BY_OFFER = "ucb-simplex:estimates=offers"
 GENERAL.append(BY_OFFER)
 

@@ -26,6 +26,8 @@ FIGURES = {"mean_demand", "mean", "intercept", "click_rate", "acceptance", "prob
 def contents(value):
     if dataclasses.is_dataclass(value):
         return {f.name: contents(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: contents(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return list(map(contents, value))
     value = value.toarray() if issparse(value) else value

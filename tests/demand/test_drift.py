@@ -1,0 +1,51 @@
+"""The level of demand stays put while that is steady, and follows it when it moves."""
+
+import numpy as np
+import pytest
+
+import bwkopt
+from benchmarks import drift as shops
+from bwkopt.core.arms import new_outcome
+from bwkopt.demand.drift import new_drift
+
+
+def levels(draws, **fields):
+    """The level after each of these sales of one offer."""
+    jam = {"name": "jam", "prices": [1]}
+    problem = bwkopt.from_tables("pricing", horizon=9, products=[jam], **fields).problem
+    drift, outcome, found = new_drift(problem), new_outcome(problem), []
+    outcome.limit[0] = np.inf
+    for outcome.sales[0] in draws:
+        drift.update(outcome)
+        found.append(drift.level(0))
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    ("demand", "draw"),
+    [
+        ("poisson", lambda rng: rng.poisson(8, 1500)),
+        ("poisson", lambda rng: rng.negative_binomial(1, 0.05, 1500)),
+        ("poisson", lambda rng: rng.poisson(np.where(rng.random(1500) < 0.01, 100, 3))),
+        ("bernoulli", lambda rng: rng.random(3000) < 0.03),
+        ("lognormal", lambda rng: rng.lognormal(-5, 0.5, 1500)),
+    ],
+    ids=["poisson", "geometric", "spikes", "rare sales", "small amounts"],
+)
+def test_steady_sales_seldom_move_the_level(demand, draw):
+    runs = (levels(draw(np.random.default_rng(seed)), demand=demand) for seed in range(5))
+    assert sum((run != 1).any() for run in runs) <= 1
+
+
+@pytest.mark.parametrize("factor", [0.4, 2])
+def test_a_jump_is_followed_within_three_weeks(factor):
+    means = 10 * np.where(np.arange(200) < 100, 1, factor)
+    found = levels(np.random.default_rng(0).poisson(means), demand="poisson")
+    assert (found[:100] == 1).all()
+    assert found[120:].mean() == pytest.approx(factor, rel=0.25)
+
+
+def test_after_demand_rises_auto_finds_the_new_best_price():
+    """Keeping to the old best price would earn 75% of the bound."""
+    world, stock = shops.WORLDS["half as many again come, and mind the price less; ample stock"]
+    assert np.mean([shops.share_earned(world, stock, seed, None) for seed in range(10)]) > 86
