@@ -61,6 +61,9 @@ def add_calendars(
     draft.remarks += _left_out(possible, trial)
     if options.replay:
         _add_replay(draft, fit, stores, found, effects, options)
+    with_features, without = trial.errors if trial.features and trial.errors else (1.0, 1.0)
+    for variant in draft.variants.values():
+        variant.warnings += curve_summary.held_out_warnings(steady, with_features / (without or 1))
 
 
 def _obstacle(sales: Sales) -> str:

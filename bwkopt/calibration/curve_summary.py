@@ -67,9 +67,14 @@ def fit_warnings(sales: Sales, curves: list[Curve], doubts: list[Doubt]) -> list
         if doubt.warning
     ]
     warnings += [_BETWEEN_STORES] * (sales.stores > 1 and not has_store_effects(sales))
+    return warnings + held_out_warnings(curves)
+
+
+def held_out_warnings(curves: list[Curve], factor: float = 1.0) -> list[str]:
+    """Return a warning if the curves' held-out error, times `factor`, exceeds an average's."""
     fit, average = held_out_errors(curves) or (0.0, 0.0)
     is_tested = sum(len(curve.misses) for curve in curves) >= 10
-    return warnings + [_WORSE] * (is_tested and fit > MAX_HELD_OUT_RATIO * average)
+    return [_WORSE] * (is_tested and factor * fit > MAX_HELD_OUT_RATIO * average)
 
 
 def _named(some: list[Curve], products: int, revenue: float) -> str:

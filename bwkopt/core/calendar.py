@@ -27,6 +27,7 @@ WAVES = 4
 LEARNT_FROM_DATES = "weekday", "year_sin1", "year_cos1", "year_sin2", "year_cos2"
 """Of the features that a date gives, those that a learner fits. The rest is drift to it."""
 UNKNOWN_WORD = -1.0
+TRUTH_VALUES = {"false": 0.0, "true": 1.0}
 
 Context = dict[str, float | str]
 
@@ -147,7 +148,7 @@ class Calendar:
             return iso_date(value)
         if self.columns[name].dtype != object:
             try:
-                number = float(value)
+                number = float(TRUTH_VALUES.get(str(value).casefold(), value))
             except (TypeError, ValueError):
                 number = math.nan
             if not math.isfinite(number):

@@ -22,6 +22,9 @@ STEP_SALES = 8.0
 FIRST_ALARM, LATER_ALARM, MOST_EVIDENCE = 9.0, 3.0, 2.5
 """The log-likelihood by which an average must lead to leave the level of 1, or later to replace
 another; and the most that one step counts for, so that a spike raises no alarm."""
+HALF_TRUST = 30.0
+"""An item's mean counts for half while its sales are so many times the noise. Items are played on
+when they start luckily, so a young mean is too high, and would pass for a fall in demand."""
 FIRST_ROUNDS, NOISE_MEMORY = 8.0, 300.0
 LOWEST, HIGHEST = 0.02, 50.0
 LARGE_CHANGE, KEPT_SALES = 0.3, 40.0
@@ -47,14 +50,15 @@ class Levels(Struct):
         """The variance of a series' sales over their mean."""
         return max(self.sums[s, 2] / (self.sums[s, 3] + 1e-300), self.least_noise[s])
 
-    def add(self, s: int, error: float, expected: float, is_past: bool) -> None:
-        """Count sales that miss `expected` times the level by `error`. A history moves no level."""
+    def add(self, s: int, error: float, expected: float, trust: float) -> None:
+        """Count sales that miss `expected` times the level by `error`, with the weight `trust`."""
         sums, level = self.sums[s], self.level[s]
         keep = 1 - 1 / NOISE_MEMORY if sums[3] > NOISE_MEMORY * self.noise(s) else 1.0
         sums[2], sums[3] = keep * sums[2] + error * error, keep * sums[3] + expected * level
         sums[4] += 1
-        if sums[4] > FIRST_ROUNDS and not is_past:
-            sums[0], sums[1] = sums[0] + expected * level + error, sums[1] + expected
+        if sums[4] > FIRST_ROUNDS and trust > 0:
+            sums[0] += trust * (expected * level + error)
+            sums[1] += trust * expected
             if sums[1] * level >= STEP_SALES * self.noise(s):
                 self._step(s, sums[0], sums[1])
                 sums[0] = sums[1] = 0.0
@@ -118,7 +122,7 @@ class Drift(Struct):
 
     def update(self, outcome: Outcome) -> float:
         """Set the outcome's `exposure`, and count it. It returns the share of the past to keep."""
-        levels, errors, expected = self.levels, 0.0, 0.0
+        levels, errors, expected, trusted = self.levels, 0.0, 0.0, 0.0
         for place in outcome.places():
             item, sales = outcome.item(place), outcome.sales[place]
             j, factor, rounds = self.product[item], self.factors[place], self.exposure[item]
@@ -132,14 +136,20 @@ class Drift(Struct):
                 weight = rounds / (rounds + factor * rise)
                 slope = weight * mean * rise * (1 - full * full * full * full) / level + 1e-200
                 error, own = weight * (sales - mean * rise), levels.level[j]
-                levels.add(j, error, slope * levels.level[-1], outcome.is_past)
+                trust = self.total[item] / (self.total[item] + HALF_TRUST * levels.noise(j))
+                trust = 0.0 if outcome.is_past else trust  # A history moves no level.
+                levels.add(j, error, slope * levels.level[-1], trust)
                 if levels.sums[j, 4] > 2:
-                    errors += error / (levels.noise(j) + 1e-200)
-                    expected += slope * own / (levels.noise(j) + 1e-200)
+                    precision = 1 / (levels.noise(j) + 1e-200)
+                    errors, expected = (
+                        errors + error * precision,
+                        expected + slope * own * precision,
+                    )
+                    trusted += trust * slope * own * precision
             self.total[item], self.exposure[item] = self.total[item] + sales, rounds + factor * rise
             self.has_moved |= levels.chosen[j] > 0
         if expected > 0 and len(self.settled) > 1:
-            levels.add(len(self.settled), errors, expected, outcome.is_past)
+            levels.add(len(self.settled), errors, expected, trusted / expected)
             self.has_moved |= levels.chosen[-1] > 0
         return self._kept() if self.has_moved else 1.0
 

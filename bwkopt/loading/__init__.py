@@ -13,6 +13,7 @@ from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, shown
 from bwkopt.loading.arrays import array_fields
 from bwkopt.loading.building import build
+from bwkopt.loading.calendars import require_continuation
 from bwkopt.loading.error_list import Origin
 from bwkopt.loading.files import locate, read_document
 from bwkopt.loading.overrides import override, parse_overrides
@@ -144,6 +145,7 @@ def with_rounds(scenario: Scenario, table: Any) -> Scenario:
         raise InputError(*origin.problems or [f"calendar: {shown(table)} has no rows. Give some."])
     places = origin.rows.get("calendar") or [f"new row {n + 1}" for n in range(len(rows))]
     origin.rows["calendar"] = [f"calendar row {n + 1}" for n in range(len(old))] + places
+    require_continuation(old, rows, places[0])
     return build(document | {"calendar": old + rows}, origin)
 
 

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bwkopt.core import limits
-from bwkopt.core.calendar import DATE, Calendar, as_word, flat_context, iso_date
-from bwkopt.errors import InputError, shown
+from bwkopt.core.calendar import DATE, TRUTH_VALUES, Calendar, as_word, flat_context, iso_date
+from bwkopt.errors import InputError, shown, suggest
 from bwkopt.loading.error_list import UNREAD, ErrorList
 from bwkopt.tables import InputColumn, InputTable, header_key
 from bwkopt.tables.numbers import parse_number
@@ -17,6 +18,9 @@ from bwkopt.tables.numbers import parse_number
 MAX_WORDS = 2_000
 MAX_SHOWN = 3
 """The bad cells that are named for one column."""
+FEW_REPEATS = 0.2
+"""Where a larger share of the rows are repeats, there are several rounds to a date."""
+MANY_WORDS = 12
 _LABELS = re.compile(
     r"(?i)(store|shop|branch|site|outlet|location|region|channel|weekday|month)"
     r"([ _.-]?(id|no|number|code))?|.*[ _-]id"
@@ -38,13 +42,19 @@ def calendar_rows(table: InputTable, problems: list[str]) -> list[dict[str, Any]
 
 def _cells(table: InputTable, column: InputColumn, name: str, problems: list[str]) -> list[Any]:
     empty, values = column.empty(), list[Any]()
+    if empty.all():
+        return [None] * len(empty)
     if name == DATE:
         days = table.dates(column, problems, required=False)
         values = [UNREAD if day == "NaT" else day for day in days.astype(str).tolist()]
     elif _holds_numbers(column) and not _LABELS.fullmatch(name):
         numbers = table.numbers(column, problems, required=False).tolist()
         values = [UNREAD if math.isnan(number) else number for number in numbers]
-    values = values or column.text()
+    else:
+        values = column.text()
+        flags = [TRUTH_VALUES.get(text.casefold()) for text in values]
+        if 2 * (len(flags) - flags.count(None)) > (~empty).sum():
+            values = [x if flag is None else flag for x, flag in zip(values, flags, strict=True)]
     return [None if is_empty else x for x, is_empty in zip(values, empty.tolist(), strict=True)]
 
 
@@ -71,8 +81,9 @@ def build_calendar(
     for name, values in columns.items():
         feature, dot, product = name.partition(".")
         if dot and product not in place and not _LABELS.fullmatch(name):
-            what = f"among the products, which the column {shown(name)} must end in"
-            errors.unknown(("calendar",), what, product, products)
+            text = f"the dot in the column {shown(name)} makes it a feature of {shown(product)}"
+            fix = f"{suggest(product, products)} Or else name it without a dot."
+            errors.add(("calendar",), f"{text}, which is not among the products. {fix}")
         elif product in place and values.dtype == object:
             errors.add(("calendar",), f"{shown(name)} is a product's feature, so it needs numbers.")
         elif product in place:
@@ -80,7 +91,41 @@ def build_calendar(
     for feature in {feature for feature, _ in owners.values()} & columns.keys():
         text = f"{shown(feature)} is both a column and a feature of products. Rename one."
         errors.add(("calendar",), text)
-    return None if errors.any() else Calendar(columns, owners, is_known)
+    if errors.any():
+        return None
+    if DATE in columns:
+        _check_order(columns, errors)
+    return Calendar(columns, owners, is_known)
+
+
+def require_continuation(old: Sequence[dict[str, Any]], new: Sequence[Any], place: str) -> None:
+    """Raise `InputError` if new rows bring another column, or start before the old ones end."""
+    last, rows = flat_context(old[-1]), [flat_context(row) for row in new if isinstance(row, dict)]
+    for row in rows:
+        for name in row:
+            if name not in last and name.casefold() != DATE:
+                fix = f"{suggest(name, last)} To add a column, revise the scenario."
+                raise InputError(f"{place}: the calendar has no column {shown(name)}. {fix}")
+    if rows and DATE in last and (first := rows[0].get(DATE)):
+        start, end = iso_date(first), iso_date(last[DATE])
+        if start < end:
+            text = f"{start} is before the calendar's last date, {end}."
+            raise InputError(f"{place}: {text} Give only the rows that follow it.")
+
+
+def _check_order(columns: dict[str, np.ndarray], errors: ErrorList) -> None:
+    """Warn of dates that go back, and of repeated rows where that is not the calendar's habit."""
+    dates = columns[DATE]
+    for row in (np.flatnonzero(dates[1:] < dates[:-1])[:1] + 1).tolist():
+        text = (
+            f"{dates[row]} follows {dates[row - 1]}, and the rounds are played in the rows' order."
+        )
+        errors.warn(("calendar", row, DATE), f"{text} Sort them by date, or correct it.")
+    repeats = np.flatnonzero(pd.DataFrame(columns).duplicated()).tolist()
+    if 0 < len(repeats) <= FEW_REPEATS * len(dates):
+        more = f", as do {len(repeats) - 1:,} more" * (len(repeats) > 1)
+        text = f"it repeats an earlier row{more}. Each row is a round of its own."
+        errors.warn(("calendar", repeats[0]), text)
 
 
 def _column(name: str, cells: list[Any], errors: ErrorList) -> np.ndarray:
@@ -91,7 +136,7 @@ def _column(name: str, cells: list[Any], errors: ErrorList) -> np.ndarray:
     for row, cell in enumerate(cells):
         try:
             if _is_missing(cell):
-                raise InputError("it is missing. Give every round a value in every column.")
+                raise InputError("it is missing. Give every round a value, or drop the column.")
             values.append(convert(cell))
         except InputError as error:
             if (bad := bad + 1) <= MAX_SHOWN:
@@ -105,9 +150,14 @@ def _column(name: str, cells: list[Any], errors: ErrorList) -> np.ndarray:
 
 def _check_words(name: str, values: list[Any], errors: ErrorList) -> None:
     words, spellings = dict.fromkeys(values), dict[str, str]()
+    fix = "Drop the column, or name it `date` if it holds dates."
     if len(words) > MAX_WORDS:
         text = f"{name} has {len(words):,} different words, over the limit of {MAX_WORDS:,}."
-        errors.add(("calendar",), f"{text} Drop the column, or name it `date` if it holds dates.")
+        errors.add(("calendar",), f"{text} {fix}")
+    elif len(words) == len(values) > MANY_WORDS and not _LABELS.fullmatch(name):
+        errors.warn(
+            ("calendar",), f"{name} has another word in each row, so it tells nothing. {fix}"
+        )
     for word in words:
         if (first := spellings.setdefault(header_key(word), word)) != word:
             text = f"{name} has both {shown(first)} and {shown(word)}, which count as two words."

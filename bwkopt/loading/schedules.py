@@ -50,6 +50,7 @@ def with_schedule(
     if errors.any():
         return scenario
     _check_sizes(document, problem)
+    _check_salvage(scenario, errors)
     calendar, worth = _calendar(document, scenario, errors), {r.name: r.salvage for r in resources}
     salvage = np.array([worth.get(name, 0.0) for name in problem.resources])
     deliveries, batch = _deliveries(document, problem, errors), _batch(document, calendar, errors)
@@ -77,6 +78,17 @@ def _check_sizes(document: Selling, problem: Problem) -> None:
     what, fix = "rounds with a delivery × options", "Merge some deliveries, or use fewer options."
     options = len(problem.columns) if problem.description else len(problem.resources)
     limits.require_at_most(what, periods * options, limits.OPTIONS, fix)
+
+
+def _check_salvage(scenario: Scenario, errors: ErrorList) -> None:
+    rows = enumerate(scenario.document["products"])
+    for j in [j for j, row in rows if row.get("salvage") and row.get("cost")][:1]:
+        errors.warn(
+            ("products", j, "salvage"),
+            "`cost` is paid only for the units that are sold, so a unit that is left earns its "
+            "salvage value without it. If the supply is already bought, drop the cost. If the cost "
+            "is that of selling, make the supply a resource, with the salvage value.",
+        )
 
 
 def _calendar(document: Selling, scenario: Scenario, errors: ErrorList) -> Calendar | None:

@@ -1,6 +1,7 @@
 """The fields that change a scenario from round to round."""
 
 import math
+import warnings
 from datetime import date
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from pydantic import ConfigDict, model_validator
 from bwkopt.core import limits
 from bwkopt.core.assembly import Resource
 from bwkopt.core.calendar import DATE
-from bwkopt.errors import InputError
+from bwkopt.errors import BwkoptWarning, InputError
 from bwkopt.loading.fields import (
     SCALED,
     Amount,
@@ -23,6 +24,8 @@ from bwkopt.loading.fields import (
     Rounds,
 )
 from bwkopt.loading.schema import ResourceRow
+
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class CalendarRow(FieldGroup):
@@ -125,7 +128,14 @@ def stretch_schedule(document: dict[str, Any], scale: float) -> None:
     if rows := document.get("calendar"):
         count = _scaled(len(rows), scale)
         limits.require_at_most("rows of the calendar", count, limits.CALENDAR_ROWS, "Scale less.")
-        places = np.minimum((np.arange(count) + 0.5) / scale, len(rows) - 1).astype(np.int64)
+        within = np.full(count, 0.5)
+        if count < len(rows):  # Even steps could keep to one weekday.
+            within = (within + GOLDEN_RATIO * np.arange(count)) % 1
+            text = f"scale: it keeps {count:,} of the calendar's {len(rows):,} rows, as a sample."
+            warnings.warn(
+                f"{text} Peaks may be missed or overweighted.", BwkoptWarning, stacklevel=2
+            )
+        places = np.minimum((np.arange(count) + within) / scale, len(rows) - 1).astype(np.int64)
         document["calendar"] = [rows[place] for place in places.tolist()]
     for row in document.get("deliveries", ()):
         row["round"] = math.floor((row["round"] - 1) * scale + 0.5) + 1

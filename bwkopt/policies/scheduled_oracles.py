@@ -170,10 +170,10 @@ def prepare_planned(scenario: Scenario, _: PolicyOptions) -> PreparedPolicy:
     blocks, (columns, share) = best.lp.blocks, best.played
     parts = csr_array((share, (columns.block, np.arange(len(share)))), (len(blocks), len(share)))
     rounds = constant(best.timeline.situation), constant(blocks.of)
-    rewards = best.lp.columns.holds.T @ best.lp.reward.clip(0)
-    return _scripted(
-        scenario.problem, Script(*rounds, *map(sparse_rows, (parts, columns.holds))), rewards
-    )
+    script = Script(*rounds, *map(sparse_rows, (parts, columns.holds)))
+    problem = scenario.problem.net_of_salvage
+    rewards = problem.sparse_outcomes(scenario.require_truth().mean_quantities)[0]
+    return _scripted(problem, script, rewards)
 
 
 def _prepare_as_charged(problem: Problem, _: PolicyOptions) -> PreparedPolicy:

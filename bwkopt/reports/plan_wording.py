@@ -57,7 +57,8 @@ def fit_sentences(plan: PlanRecord) -> list[str]:
     if plan.history_value is not None:
         is_seasonal = plan.scenario.problem.has_calendar and not plan.scenario.fit.replayed
         rounds = "average rounds, whatever their season" if is_seasonal else "rounds"
-        said.append(f"The history earned {number(plan.history_value)} in as many {rounds}.")
+        earned = number(plan.history_value)
+        said.append(f"The history earned {earned} in as many {rounds}, at the scenario's costs.")
     if plan.scenario.fit.replayed:
         said.append("The plan knows each round's shock in advance, as no shop did. `run` does not.")
     return said

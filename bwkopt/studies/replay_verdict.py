@@ -6,6 +6,7 @@ from scipy import special
 from bwkopt.core.arrays import Floats
 from bwkopt.core.scenario import Scenario
 from bwkopt.formatting import number
+from bwkopt.planning.against_history import FAR_ABOVE
 from bwkopt.policies.policy_set import AS_CHARGED
 
 MAX_MISS = 0.02
@@ -51,5 +52,10 @@ def _gain(name: str, gains: Floats, charged: float, scenario: Scenario) -> list[
         said.append(
             f"Allowing for {causes}, that gain is from {amount(mean - half)} to "
             f"{amount(mean + half)}, with 95% confidence."
+        )
+    if charged + mean > FAR_ABOVE * charged > 0:
+        said.append(
+            "So large a gain rests on the fitted curves, at prices that may seldom have been "
+            "charged. No interval covers a wrong form of them: try the new prices in a few rounds."
         )
     return said

@@ -49,3 +49,17 @@ def test_after_demand_rises_auto_finds_the_new_best_price():
     """Keeping to the old best price would earn 75% of the bound."""
     world, stock = shops.WORLDS["half as many again come, and mind the price less; ample stock"]
     assert np.mean([shops.share_earned(world, stock, seed, None) for seed in range(10)]) > 86
+
+
+def test_prices_that_are_played_on_after_a_lucky_start_do_not_pass_for_a_fall():
+    jam = {"name": "jam", "prices": list(range(1, 41))}
+    problem = bwkopt.from_tables("pricing", horizon=9, products=[jam]).problem
+    for seed in range(3):
+        drift, outcome, rng = new_drift(problem), new_outcome(problem), np.random.default_rng(seed)
+        outcome.limit[0], sales, rounds = np.inf, np.ones(40), np.full(40, 5.0)
+        for _ in range(4000):
+            outcome.arm = k = int(np.argmax(sales / rounds))
+            outcome.sales[0] = rng.random() < 0.1
+            sales[k], rounds[k] = sales[k] + outcome.sales[0], rounds[k] + 1
+            drift.update(outcome)
+        assert not drift.has_moved

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bwkopt
-from bwkopt.loading import from_document
+from bwkopt.loading import from_document, with_rounds
 from tests.schedules.small_shops import factor, ice_cream, random_fields
 
 WEEK = [{"weekend": 0}] * 13
@@ -18,6 +18,7 @@ def factors(scenario):
     return effects.factors(effects.context[:, None], np.arange(len(effects.product)))
 
 
+@pytest.mark.filterwarnings("ignore:.*`cost` is paid only")
 def test_effects_follow_the_stated_formula():
     fields = random_fields(0)
     scenario = bwkopt.from_tables(**fields, describe_arms=True)
@@ -122,3 +123,53 @@ def test_a_calendar_describes_arms_sooner():
     steady = ice_cream(products=products, post="all", calendar=[], effects=[])
     assert not steady.problem.description
     assert ice_cream(products=products, post="all").problem.description
+
+
+DAYS = [f"2025-06-{day:02}" for day in range(1, 15)]
+COAT = {"name": "coat", "cost": 6, "salvage": 4, "supply": 9, "prices": [8], "mean_demand": [1]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"calendar": {"date": DAYS[::-1]}}, "row 2, date: 2025-06-13 follows 2025-06-14"),
+        ({"calendar": {"date": [*DAYS[:3], *DAYS[2:]]}}, "row 4: it repeats an earlier row"),
+        ({"calendar": {"Day": DAYS}}, "name it `date`"),
+        ({"products": [COAT], "resources": [], "deliveries": []}, "`cost` is paid only for"),
+    ],
+)
+def test_what_is_probably_not_meant_gets_a_warning(changes, words):
+    tables = {name: pd.DataFrame(table) for name, table in changes.items() if name == "calendar"}
+    with pytest.warns(bwkopt.BwkoptWarning, match=words):
+        ice_cream(**changes | tables, effects=[])
+
+
+def test_true_and_false_in_a_file_are_numbers(tmp_path):
+    (tmp_path / "c.csv").write_text("\n".join(["weekend", *["TRUE", "false"] * 7]))
+    assert ice_cream(calendar=tmp_path / "c.csv").problem.calendar.weekend.tolist() == [1, 0] * 7
+
+
+def test_a_file_without_rows_is_refused(tmp_path):
+    (tmp_path / "c.csv").write_text("date,weekend\n")
+    with pytest.raises(bwkopt.InputError, match="calendar"):
+        ice_cream(calendar=tmp_path / "c.csv")
+
+
+def test_a_smaller_scale_does_not_keep_to_one_weekday():
+    calendar = pd.DataFrame({"weekend": np.arange(700) % 7 > 4})
+    with pytest.warns(bwkopt.BwkoptWarning, match="keeps 100 of the calendar's 700 rows"):
+        scaled = bwkopt.load(ice_cream(horizon=700, calendar=calendar), scale=1 / 7)
+    assert scaled.problem.calendar.weekend.mean() == pytest.approx(2 / 7, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ({"date": DAYS[3]}, "new row 1: 2025-06-04 is before the calendar's last date"),
+        ({"date": "2025-06-15", "notes": "rain"}, "the calendar has no column 'notes'"),
+    ],
+)
+def test_new_rows_must_continue_the_calendar(row, words):
+    scenario = ice_cream(calendar=pd.DataFrame({"date": DAYS}), effects=[])
+    with pytest.raises(bwkopt.InputError, match=words):
+        with_rounds(scenario, [row])
