@@ -36,7 +36,8 @@ def calendar_rows(table: InputTable, problems: list[str]) -> list[dict[str, Any]
         if name in columns:
             problems.append(f"{table.file}: two columns are named {name!r}. Drop one.")
         columns[name] = _cells(table, column, name, problems)
-    rows = zip(*columns.values(), strict=True)
+    if not (rows := list(zip(*columns.values(), strict=True))):
+        problems.append(f"{table.file}: the calendar has no rows. Add one for each round.")
     return [{n: x for n, x in zip(columns, row, strict=True) if x is not None} for row in rows]
 
 

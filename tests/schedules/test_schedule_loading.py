@@ -151,7 +151,7 @@ def test_true_and_false_in_a_file_are_numbers(tmp_path):
 
 def test_a_file_without_rows_is_refused(tmp_path):
     (tmp_path / "c.csv").write_text("date,weekend\n")
-    with pytest.raises(bwkopt.InputError, match="calendar"):
+    with pytest.raises(bwkopt.InputError, match="the calendar has no rows"):
         ice_cream(calendar=tmp_path / "c.csv")
 
 
