@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --editable
 
 .PHONY: demo test lint docs floors
 
@@ -8,16 +9,16 @@ demo: $(VENV)/.base
 	$(BIN)/bwkopt plan beer-aisle-choice
 	$(BIN)/bwkopt run beer-aisle-choice
 
-test: $(VENV)/.test
+test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --dist loadfile
 
-lint: $(VENV)/.lint
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-docs: $(VENV)/.test
+docs: $(VENV)/.dev
 	$(BIN)/python -m bwkopt.loading.reference > docs/scenario-reference.md
 	$(BIN)/python docs/api.py > docs/api.md
 
@@ -31,9 +32,10 @@ floors:
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	touch $@
+$(VENV)/.dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) ".[test,lint]"
+	touch $@ $(VENV)/.base
