@@ -3,11 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint docs floors
+.PHONY: demo install test lint docs floors
 
 demo: $(VENV)/.base
 	$(BIN)/bwkopt plan beer-aisle-choice
 	$(BIN)/bwkopt run beer-aisle-choice
+
+install: $(VENV)/.dev
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --dist loadfile

@@ -130,9 +130,9 @@ def test_a_history_is_learnt_with_its_features():
 
 def test_a_users_demand_model_gives_the_means_of_a_context():
     model, rng = bwkopt.DemandModel(shop().problem), np.random.default_rng(0)
-    for day in range(60):
-        sales = {"tub": rng.poisson([20, 5][day % 2])}
-        model.update(Observation(1, 0.0, np.zeros(2), sales, {}, SKIES[day % 2]))
-    for context, mean in (SKIES[0], 20), (SKIES[1], 5):
+    sales = rng.poisson([20, 5], (30, 2))
+    for day, sold in enumerate(sales.ravel()):
+        model.update(Observation(1, 0.0, np.zeros(2), {"tub": sold}, {}, SKIES[day % 2]))
+    for context, mean in zip(SKIES, sales.mean(axis=0), strict=False):
         uses = [model.sample(rng, context)[1][0, 1] for _ in range(30)]
-        assert np.mean(uses) == pytest.approx(mean, rel=0.15)
+        assert np.mean(uses) == pytest.approx(mean, rel=0.07)
