@@ -155,10 +155,8 @@ def prepare_resolving(scenario: Scenario) -> PreparedPolicy:
 
     def new_demand(_: Timing) -> tuple[KnownDemand, OptionDemand]:
         drawn = uncapped_demand(choice.item_table())
-        potential, knows = (
-            constant(drawn.choice.potential.value.copy()),
-            not calendar or calendar.is_known,
-        )
+        potential = constant(drawn.choice.potential.value.copy())
+        knows = not calendar or calendar.is_known
         return KnownDemand(true, constant(usual), drawn, potential, has_rivals, knows), drawn
 
     return PreparedPolicy(by_round(problem.net_of_salvage, new_demand))

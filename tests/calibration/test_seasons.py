@@ -293,3 +293,14 @@ def test_a_live_history_has_the_calendars_columns(fitted, rng, tmp_path):
         }
         for row in history.iloc[log.rows.row].itertuples()
     ]
+
+
+def test_a_fit_that_fails_on_held_out_weeks_says_so_in_its_season_and_its_replay(fitted):
+    def truth(rows):
+        turned = (rows.price / 5) ** np.where(rows.date > "2022-08-01", 4.0, 0.0)
+        return steady(rows) * turned * rows.store.map({7: 0.9, 12: 1.1})
+
+    history = sold(np.random.default_rng(0), grid(104, stores=(7, 12)), truth)
+    result, _ = fitted("pricing", history, replay=True)
+    for path in result.season_path, result.replay_path:
+        assert any("worse than a plain average" in w for w in bwkopt.load(path).fit.warnings)

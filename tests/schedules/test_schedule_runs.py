@@ -207,3 +207,12 @@ def test_the_report_draws_the_plan_over_time(tmp_path):
     assert curves.planned_unused.tolist()[6:8] == pytest.approx([0, 59], abs=0.01)
     assert curves.unused.iloc[6] < 15 < 50 < curves.unused.iloc[7]
     assert "<svg" in study.save(tmp_path).read_text("utf-8")
+
+
+def test_a_required_product_that_the_plan_leaves_off_is_sold_at_its_least_loss():
+    tub = {"name": "tub", "cost": 6, "prices": [2, 4], "mean_demand": [9, 2], "supply": 9}
+    cone = {"name": "cone", "prices": [9], "mean_demand": [9]}
+    products, shop = [tub | {"required": True}, cone], {"post": "all", "describe_arms": True}
+    scenario = ice_cream(products=products, resources=[], deliveries=[], **shop)
+    played = bwkopt.run(scenario, "static-lp", runs=1).trace("static-lp").arm
+    assert played[0] == "tub at 4, cone at 9"

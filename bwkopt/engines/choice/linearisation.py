@@ -11,7 +11,7 @@ from bwkopt.core.arrays import Floats, Ints, constant
 from bwkopt.core.choice import OptionDemand, uncapped_demand
 from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Truth
-from bwkopt.engines.described.option_lp import OptionLp, in_pattern, new_option_lp
+from bwkopt.engines.described.option_lp import OptionLp, fluid_option_lp
 from bwkopt.jit import Kernel, Struct
 
 
@@ -138,10 +138,6 @@ class TrueLinearisation:
         """The option LP about these shares, where resources have these prices."""
         point, problem = self.point, self._problem
         self.move_to(shares, problem.net_rewards(duals)[1])
-        lp, (reward, use) = (
-            new_option_lp(problem, by_period=True),
-            problem.sparse_outcomes(point.sales),
-        )
-        lp.reward[:], lp.use.value[:] = reward - point.taken, in_pattern(problem, use)
-        lp.hold_required()
+        lp = fluid_option_lp(problem, point.sales)
+        lp.reward[:] -= point.taken
         return lp

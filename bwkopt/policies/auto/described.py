@@ -72,10 +72,7 @@ def prepare_auto(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
     def start(state: DescribedState) -> DescribedAuto:
         model, means = new_model(), problem.item_low.copy()
         lps = new_linearised_lps(problem, model.drawn)
-        refits, drift = (
-            RefitSchedule(model, growth),
-            new_drift(problem, not has_types(problem)),
-        )
-        return DescribedAuto(refits, model, drift, lps, Exploration(), means)
+        drift = new_drift(problem, not has_types(problem))
+        return DescribedAuto(RefitSchedule(model, growth), model, drift, lps, Exploration(), means)
 
     return PreparedPolicy(start, {"structure": problem.structure}, (assumption(problem),))
