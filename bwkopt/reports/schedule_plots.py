@@ -12,6 +12,8 @@ from bwkopt.reports.schedule_wording import leading_resources
 MAX_PANELS = 12
 MAX_POINTS = 400
 """Over more rounds than this, a point is the mean of several."""
+MAX_STEPS = 26
+"""A price that changes more often than this is drawn as its mean over so many stretches."""
 
 _MAIN: LineStyle = {"color": BLUE, "linewidth": 1.2}
 _SECOND: LineStyle = {"color": ORANGE, "linewidth": 1.4}
@@ -24,9 +26,12 @@ def prices(plan: PlanRecord) -> Chart:
     chart, axes = charts.small_multiples(names)
     for panel, name in zip(axes, names, strict=True):
         own = plan.schedule[plan.schedule["product"] == name]
-        edges, means = _binned(plan, own["round"].to_numpy(), own.price.to_numpy(), own.share)
+        series = own["round"].to_numpy(), own.price.to_numpy(), own.share
+        edges, means = _binned(plan, *series)
+        if np.count_nonzero(np.diff(np.nan_to_num(means).round(9))) > MAX_STEPS:
+            edges, means = _binned(plan, *series, MAX_STEPS)
         panel.stairs(means, edges, baseline=None, **_MAIN)
-        panel.set(xlabel="round", ylabel="price")
+        panel.set(xlabel="round", ylabel="price" if edges[1] < 2 else "mean price")
     return chart
 
 
@@ -48,11 +53,15 @@ def stock(plan: PlanRecord) -> Chart:
 
 
 def _binned(
-    plan: PlanRecord, rounds: np.ndarray, values: Floats, weights: Floats | None
+    plan: PlanRecord,
+    rounds: np.ndarray,
+    values: Floats,
+    weights: Floats | None,
+    points: int = MAX_POINTS,
 ) -> tuple[Floats, Floats]:
     """The edges of equal stretches of the horizon, and the weighted mean of the values in each."""
     horizon = plan.scenario.problem.horizon or 0
-    length = -(-horizon // MAX_POINTS)
+    length = -(-horizon // points)
     edges = np.append(np.arange(0, horizon, length), horizon) + 0.5
     place, count = (rounds.astype(np.int64) - 1) // length, len(edges) - 1
     weights = np.ones(len(place)) if weights is None else np.asarray(weights)
