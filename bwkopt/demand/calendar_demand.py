@@ -28,6 +28,8 @@ LARGEST_ERROR = 8.0
 """Limits on the logarithm of a factor, and on an entry's error as a multiple of its mean."""
 DISCOUNT_STEP = 0.9
 """The steady model is discounted in steps of at least this much."""
+FIRST, PRESENT, LASTING = range(3)
+"""The levels that demand can be taken at."""
 
 
 class CalendarDemand(Struct):
@@ -85,7 +87,7 @@ class CalendarDemand(Struct):
                 deviation = exploration.posterior_scale * math.sqrt(moves[j, 2 + k])
                 moves[j, k] += deviation * rng.standard_normal()
         for o in range(len(self.usual)):
-            rise, move = steady.rise[steady.facts.offer[o]], self._move(o, True)
+            rise, move = steady.rise[steady.facts.offer[o]], self._move(o, PRESENT)
             sales, response, _ = self._moments(o, math.log(rise) + move)
             self.usual[o] = sales
             if self.has_rivals:
@@ -96,11 +98,11 @@ class CalendarDemand(Struct):
             steady.drawn.write_listed(self.arms, steady.log.of_item, means)
         self._write_items(means, self.has_rivals and self.is_listed)
 
-    def write_forecast(self, context: Floats, means: Floats) -> None:
+    def write_forecast(self, context: Floats, is_now: bool, means: Floats) -> None:
         """Write each item's likeliest mean sales in a context, beside its usual rivals."""
         self.effects.evaluate(context)
         for o in range(len(self.usual)):
-            self.usual[o] = self._moments(o, self._move(o, True))[0]
+            self.usual[o] = self._moments(o, self._move(o, PRESENT if is_now else LASTING))[0]
         self._write_items(means, False)
 
     def discount(self, keep: float) -> None:
@@ -113,13 +115,15 @@ class CalendarDemand(Struct):
             is_known = arms.low[item] == arms.high[item]
             means[item] = arms.low[item] if is_known else min(mean, arms.units[item])
 
-    def _move(self, option: int, with_level: bool) -> float:
+    def _move(self, option: int, level: int) -> float:
         """The logarithm of the factor on an option's demand, in the latest context."""
         item, moves = self.item[option], self.effects.moves
         j = self.log.product[item]
         move = moves[j, 0] + moves[j, 1] * self.log.log_price[item]
-        if with_level and self.drift.has_moved:
-            move += math.log(self.drift.level(j))
+        if level != FIRST and self.drift.has_moved:
+            move += math.log(
+                self.drift.level(j) if level == PRESENT else self.drift.lasting.level[j]
+            )
         return max(min(move, LARGEST_MOVE), -LARGEST_MOVE)
 
     def _moments(self, o: int, move: float) -> tuple[float, float, float]:
@@ -162,7 +166,7 @@ class CalendarDemand(Struct):
             kept = log.kept(row)
             for place in range(log.size[row]):
                 o = of_item[log.item[row, place]]
-                move = self._move(o, False) + math.log(self.rivals[place])
+                move = self._move(o, FIRST) + math.log(self.rivals[place])
                 sales, response, precision = self._moments(o, move)
                 error = (log.sales[row, place] - sales) / (sales * response)
                 log.error[row, place] = min(error, LARGEST_ERROR + 4 / precision)
@@ -175,7 +179,7 @@ class CalendarDemand(Struct):
         self._evaluate(outcome, context)
         for place in outcome.places():
             o = self.steady.log.of_item[outcome.item(place)]
-            move = self._move(o, False) + math.log(self.rivals[place])
+            move = self._move(o, FIRST) + math.log(self.rivals[place])
             self.drift.factors[place] = self._moments(o, move)[0] / self._moments(o, 0.0)[0]
         keep = self.drift.update(outcome)
         if keep < 1:
@@ -208,7 +212,7 @@ class CalendarDemand(Struct):
         """Replace an entry by its error about the steady mean, weighed as so many steady rounds."""
         outcome, curves = self.outcome, self.steady.curves
         o, rivals = self.steady.log.of_item[outcome.item(place)], self.rivals[place]
-        sales, response, precision = self._moments(o, self._move(o, True) + math.log(rivals))
+        sales, response, precision = self._moments(o, self._move(o, PRESENT) + math.log(rivals))
         _, usual_response, usual_precision = self._moments(o, math.log(rivals))
         mean = curves.layout.scale[self.steady.facts.product[o]] * curves.mean_sales(o, rivals)
         error = (outcome.sales[place] - sales) / (sales * response)

@@ -13,6 +13,7 @@ import numpy as np
 from bwkopt.core.arms import Outcome
 from bwkopt.core.arrays import Flags, Floats, Ints, constant
 from bwkopt.core.problem import Problem
+from bwkopt.demand.lasting import LastingLevels, new_lasting_levels
 from bwkopt.jit import Struct, jit
 
 GAINS = 0.0, 0.035, 0.12, 0.35
@@ -28,8 +29,11 @@ when they start luckily, so a young mean is too high, and would pass for a fall 
 FIRST_ROUNDS, NOISE_MEMORY = 8.0, 300.0
 LOWEST, HIGHEST = 0.02, 50.0
 LARGE_CHANGE, KEPT_SALES = 0.3, 40.0
-"""When the logarithms of the levels have moved this far, the best prices may have moved too. What
+"""When the logarithms of the lasting levels have moved this far, the best prices may have too. What
 was learnt is then discounted until it weighs as much as so many sales of each product."""
+NOISE_TURNS, NOISE_RATE = 3.0, 20.0
+"""Levels that have turned so often on average, at this rate a horizon, are noise. A model with no
+log to go over again would take their errors for the prices' effects, so they are dropped."""
 
 
 class Levels(Struct):
@@ -92,6 +96,7 @@ class Drift(Struct):
     """The levels of a problem's products, with the shop's as the last series."""
 
     levels: Levels
+    lasting: LastingLevels
     product: Ints
     units: Floats
     is_followed: Flags
@@ -102,21 +107,25 @@ class Drift(Struct):
     factors: Floats
     """By place of the next outcome: what its mean sales are known to be multiplied by."""
     settled: Floats
-    """By product: its level when what was learnt was last discounted."""
+    """By product: its lasting level when what was learnt was last discounted."""
+    horizon: float
+    """The rounds that `NOISE_RATE` counts in, or 0 to keep the levels however they swing."""
+    rounds: float = 0.0
     has_moved: bool = False
     """Whether any level is other than 1."""
+    is_dropped: bool = False
 
     def level(self, product: int) -> float:
         """The factor on a product's mean demand."""
         return self.levels.level[product] * self.levels.level[-1]
 
     def moved(self, item: int, sales: float) -> float:
-        """An item's mean sales at its product's level, from those at a level of 1."""
-        level = self.level(self.product[item]) if self.is_followed[item] else 1.0
+        """An item's mean sales at its product's lasting level, from those at a level of 1."""
+        level = self.lasting.level[self.product[item]] if self.is_followed[item] else 1.0
         return sales * _rise(sales / self.units[item], level)
 
     def move(self, means: Floats) -> None:
-        """Bring each item's mean sales to its product's level."""
+        """Bring each item's mean sales to its product's lasting level."""
         for item in range(len(means) if self.has_moved else 0):
             means[item] = self.moved(item, means[item])
 
@@ -129,7 +138,7 @@ class Drift(Struct):
             mean = min(factor * self.total[item] / (rounds + 1e-300), self.units[item])
             level = self.level(j) if self.is_followed[item] else 1.0
             rise = outcome.exposure[place] = _rise(mean / self.units[item], level)
-            if not self.is_followed[item] or outcome.is_stocked_out(place):
+            if self.is_dropped or not self.is_followed[item] or outcome.is_stocked_out(place):
                 continue
             if rounds > 2 and self.total[item] > STEP_SALES / 2 * levels.noise(j):
                 full = rise * mean / self.units[item]
@@ -151,6 +160,9 @@ class Drift(Struct):
         if expected > 0 and len(self.settled) > 1:
             levels.add(len(self.settled), errors, expected, trusted / expected)
             self.has_moved |= levels.chosen[-1] > 0
+        self.rounds += 0.0 if outcome.is_past else 1.0
+        for j in range(len(self.settled) if self.has_moved else 0):
+            self.lasting.add(j, self.level(j))
         return self._kept() if self.has_moved else 1.0
 
     def discount(self, keep: float) -> None:
@@ -162,22 +174,27 @@ class Drift(Struct):
     def reset(self) -> None:
         """Forget all."""
         self.levels.reset()
+        self.lasting.reset()
         self.discount(0.0)
         for j in range(len(self.settled)):
             self.settled[j] = 1.0
         self.has_moved = False
 
     def _kept(self) -> float:
-        squares, weight, products = 0.0, 0.0, len(self.settled)
+        squares, turns, weight, products = 0.0, 0.0, 0.0, len(self.settled)
+        lasting = self.lasting
         for j in range(products):
-            change = math.log(self.level(j) / self.settled[j])
-            squares += change * change
-        if squares < LARGE_CHANGE * LARGE_CHANGE * products:
+            change = math.log(lasting.level[j] / self.settled[j]) / (1 + lasting.turns[j])
+            squares, turns = squares + change * change, turns + lasting.turns[j] / products
+        self.is_dropped = turns >= NOISE_TURNS and turns * self.horizon > NOISE_RATE * self.rounds
+        if squares < LARGE_CHANGE * LARGE_CHANGE * products and not self.is_dropped:
             return 1.0
         for j in range(products):
-            self.settled[j] = self.level(j)
+            self.settled[j] = lasting.level[j]
         for item in range(len(self.total)):
             weight += self.total[item] / (self.levels.noise(self.product[item]) + 1e-200)
+        if self.is_dropped:
+            self.reset()
         return max(min(KEPT_SALES * products / (weight + 1e-200), 1.0), 1e-3)
 
 
@@ -208,6 +225,7 @@ def new_drift(problem: Problem, is_followed: bool = True) -> Drift:
     places = count if problem.description else np.diff(problem.items.start).max()
     return Drift(
         levels=levels,
+        lasting=new_lasting_levels(count),
         product=constant(product),
         units=constant(np.maximum(units, 1e-200)),
         is_followed=constant((problem.item_low < problem.item_high) & is_priced),
@@ -215,4 +233,5 @@ def new_drift(problem: Problem, is_followed: bool = True) -> Drift:
         exposure=np.zeros(len(product)),
         factors=np.ones(places),
         settled=np.ones(count),
+        horizon=0.0 if problem.has_calendar else float(problem.horizon or math.inf),
     )

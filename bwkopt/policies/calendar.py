@@ -70,7 +70,7 @@ class LearntDemand(Struct):
             context = self.timing.known[t - 1]
         elif t != NOW and log.rows:
             context = log.context[int(rng.random() * log.rows)]
-        self.model.write_forecast(context, sales)
+        self.model.write_forecast(context, t == NOW, sales)
 
     def update(self, outcome: Outcome) -> None:
         self.refits.update(outcome)
