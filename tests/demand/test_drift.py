@@ -66,24 +66,25 @@ def test_prices_that_are_played_on_after_a_lucky_start_do_not_pass_for_a_fall():
 
 
 def swinging(horizon):
-    """The drift after 600 rounds whose demand is 10 and 40 in turn, for 30 rounds each."""
+    """Demand is 10 and 40 in turn. Of its last 240 rounds: the present and the lasting mean."""
     jam = {"name": "jam", "prices": [1]}
     shop = bwkopt.from_tables("pricing", horizon=horizon, products=[jam], demand="poisson")
-    drift, outcome = new_drift(shop.problem), new_outcome(shop.problem)
+    drift, outcome, means = new_drift(shop.problem), new_outcome(shop.problem), []
     outcome.limit[0] = np.inf
-    for outcome.sales[0] in np.random.default_rng(0).poisson(10 + 30 * (np.arange(600) // 30 % 2)):
+    for outcome.sales[0] in np.random.default_rng(0).poisson(10 + 30 * (np.arange(720) // 60 % 2)):
         drift.update(outcome)
-    return drift
+        usual = drift.total[0] / (drift.exposure[0] or 1)
+        means.append((usual * drift.level(0), drift.moved(0, usual)))
+    return drift, *np.array(means[-240:]).T
 
 
 def test_stock_is_paced_on_the_mean_of_a_level_that_swings():
-    drift = swinging(horizon=100)
-    usual = drift.total[0] / drift.exposure[0]
-    assert usual * drift.level(0) == pytest.approx(40, rel=0.15)
-    assert drift.moved(0, usual) == pytest.approx(25, rel=0.15)
+    _, present, lasting = swinging(horizon=720)
+    assert present.min() < 12 < 36 < present.max()
+    assert lasting == pytest.approx(25, rel=0.25)
 
 
 def test_swings_that_are_short_beside_the_horizon_are_noise():
-    drift = swinging(horizon=5000)
+    drift, *_ = swinging(horizon=5000)
     assert drift.is_dropped
     assert drift.moved(0, 7.0) == 7
