@@ -32,6 +32,7 @@ def test_a_curve_that_may_not_rise_has_the_truncated_mean():
 
 
 @pytest.mark.parametrize("world", ["prices vary by 10%, sales by 50%", "long tails"])
+@pytest.mark.slow
 def test_pooling_cuts_the_error_and_the_intervals_still_cover(fitted, world):
     squares, covered = np.zeros(2), []
     for seed in range(3):

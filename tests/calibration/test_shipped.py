@@ -31,6 +31,7 @@ def best_plan(scenario):
 
 
 @pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.slow
 def test_the_raw_data_gives_what_is_shipped(name, data_dir, tmp_path):
     """Another machine may round a fitted figure's last digit the other way."""
     built, kept = rebuild(name, data_dir, tmp_path).parent, shipped()[name].parent

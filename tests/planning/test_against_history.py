@@ -38,6 +38,7 @@ def test_a_scenario_without_a_fit_has_neither():
 
 
 @pytest.mark.parametrize("kind", ["pricing", "shelf"])
+@pytest.mark.slow
 def test_the_range_holds_the_true_value_about_as_often_as_it_claims(fitted, kind, monkeypatch):
     monkeypatch.setattr("bwkopt.planning.against_history.MAX_DRAWS", 80)
     rng, held = np.random.default_rng(0), []

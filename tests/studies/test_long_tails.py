@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import bwkopt
 from bwkopt.studies.intervals import compare, estimate, is_order_clear, long_tail_warning
 from bwkopt.studies.verdict import study_sentences
 
 
+@pytest.mark.slow
 def test_an_interval_holds_the_mean_or_is_warned_of():
     """One price of nineteen sells far better than its neighbours, and a few runs never find it."""
     prices = np.arange(10, 101, 5.0)

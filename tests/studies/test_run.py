@@ -50,6 +50,7 @@ def test_intervals_allow_for_skewness_and_differences_are_paired(study):
         assert pair.distinct == (interval[0] > 0)
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_known_truth_about_95_percent_of_the_time():
     """With time alone, the oracle plays the better arm and expects 0.6 × 50 exactly."""
     scenario = bwkopt.from_arrays([0.6, 0.3], [[0.1, 0.1]], [50], horizon=50)
