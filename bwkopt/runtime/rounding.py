@@ -1,8 +1,7 @@
 """Draw one arm from the options' shares, by dependent rounding.
 
 Pivotal sampling (Deville and Tillé) settles the products two at a time, so that each option keeps
-its chance and the space that they take together hardly varies. The draw is then mended, at the
-least cost, so that it fits the shelf and the stock and holds the required products.
+its chance and the space that they take together hardly varies. `Repair` then mends the draw.
 """
 
 import numpy as np
@@ -15,10 +14,10 @@ from bwkopt.core.inventory import Inventory
 from bwkopt.core.problem import Problem
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution
 from bwkopt.jit import Struct
+from bwkopt.runtime.repair import OFF, Repair, new_repair
 from bwkopt.runtime.sampling import NEGLIGIBLE
 from bwkopt.runtime.timing import last_uses
 
-OFF, NO_MOVE = -1, -2
 TOP_UPS = 2
 """Where space is scarce, so many products may be moved up into the room that is left."""
 
@@ -27,19 +26,12 @@ class Rounding(Struct):
     """Chooses an option, or none, for each product, and writes the arm into `outcome`."""
 
     lp: OptionLp
-    inventory: Inventory
+    repair: Repair
     outcome: Outcome
-    free: Floats
-    """By resource: what may be promised. In live use it leaves out what is reserved."""
-    needed: Floats
-    """By resource: what the chosen options need at the least."""
     last_use: Floats
     """By resource: the last round in which some option can use it."""
-    net: Floats
-    """By option: its reward less what its uses are worth."""
     chosen: Ints
-    """By product: its option, or `OFF`."""
-    fill: float = 0.0
+    """That of `repair`."""
     larger: int = OFF
     chance: float = 0.0
     """After `_narrow`: the product's other option, which takes more space, and its chance."""
@@ -48,51 +40,10 @@ class Rounding(Struct):
         self, shares: Floats, total: float, prices: OptionSolution, rng: np.random.Generator
     ) -> bool:
         """Draw and mend an arm, from shares of `total`. False if there is none to play."""
-        self._write_net_rewards(prices.duals)
+        self.repair.write_net_rewards(prices.duals)
         self._round_pivotally(shares, total, rng)
-        self._recount()
-        self._add_required()
-        self._drop_what_lacks_stock()
-        most, least = (
-            self.lp.capacity * (1 + SPACE_ROUNDING),
-            self.lp.min_fill * (1 - SPACE_ROUNDING),
-        )
-        while not least <= self.fill <= most:
-            if not self._move((most if self.fill > most else least) - self.fill, np.inf):
-                return False
-        for _ in range(TOP_UPS if prices.space_prices[0] > 0 else 0):
-            if not self._move(SPACE_ROUNDING * most, 0.0):
-                break
-        return self._write_arm()
-
-    def _write_arm(self) -> bool:
-        """Write the chosen options into the outcome. False if there are none."""
-        size = 0
-        for j in range(len(self.chosen)):
-            if self.chosen[j] != OFF:
-                self.outcome.options[size] = self.chosen[j]
-                size += 1
-        self.outcome.size = size
-        return size > 0
-
-    def _recount(self) -> None:
-        """Work out `fill` and `needed` from the chosen options."""
-        self.fill = 0.0
-        for i in range(len(self.needed)):
-            self.needed[i] = 0.0
-        for j in range(len(self.chosen)):
-            self._count(self.chosen[j], 1.0)
-
-    def _lacks_stock(self, option: int, extra: float) -> bool:
-        """Whether a resource of the option is short, if `extra` times its need is added."""
-        needs, is_short = self.inventory.min_required, False
-        if self.inventory.sells_one:  # Each open option has stock for the round's one sale.
-            return False
-        for e in needs.entries(option):
-            i = needs.column[e]
-            room = self.free[i] + self.inventory.tolerance[i] - self.needed[i]
-            is_short |= extra * needs.value[e] > room and i < len(self.free) - 1
-        return is_short
+        top_ups = TOP_UPS if prices.space_prices[0] > 0 else 0
+        return self.repair.mend(top_ups) and self.repair.write_arm(self.outcome)
 
     def _round_pivotally(self, shares: Floats, total: float, rng: np.random.Generator) -> None:
         """One product at a time is undecided. It meets the next, and one of the two is settled."""
@@ -101,7 +52,7 @@ class Rounding(Struct):
             self._narrow(j, shares, total, rng)
             if self.chance == 0:
                 continue
-            own_step = self._space(self.larger) - self._space(self.chosen[j])
+            own_step = self.repair.space(self.larger) - self.repair.space(self.chosen[j])
             if own_step == 0:
                 self.chosen[j] = self.larger if rng.random() < self.chance else self.chosen[j]
                 continue
@@ -135,101 +86,16 @@ class Rounding(Struct):
                     draw -= shares[o]
                     other = o if draw < 0 else OFF
             self.larger, self.chance = other, 1 - top / total
-            if self._space(other) < self._space(likeliest):
+            if self.repair.space(other) < self.repair.space(likeliest):
                 self.chosen[j], self.larger, self.chance = other, likeliest, top / total
-
-    def _add_required(self) -> None:
-        lp = self.lp
-        for j in range(len(self.chosen)):
-            if lp.required[j] and self.chosen[j] == OFF:
-                best = OFF
-                for o in lp.options(j):
-                    if lp.open[o] and (best == OFF or self.net[o] > self.net[best]):
-                        best = o
-                self._choose(j, best)
-
-    def _drop_what_lacks_stock(self) -> None:
-        """Where products share a resource that is nearly gone, the required ones go last."""
-        for sweep in range(2):
-            for j in range(len(self.chosen)):
-                is_due = self.chosen[j] != OFF and (sweep == 1 or not self.lp.required[j])
-                if is_due and self._lacks_stock(self.chosen[j], 0.0):
-                    self._choose(j, OFF)
-
-    def _move(self, wanted: float, least: float) -> bool:
-        """Change one product's option, to move the fill towards `wanted` at the least loss.
-
-        False if no such change loses less than `least`.
-        """
-        lp, product, option = self.lp, 0, NO_MOVE
-        space, net, room = lp.space, self.net, lp.capacity * (1 + SPACE_ROUNDING) - self.fill
-        low, high = (0.0, room) if wanted > 0 else (-np.inf, 0.0)
-        for j in range(len(self.chosen)):
-            old, first = self.chosen[j], lp.first[j]
-            held, worth = (space[old], net[old]) if old != OFF else (0.0, 0.0)
-            for place in range(first - 1, lp.first[j + 1]):
-                change = (space[place] if place >= first else 0.0) - held
-                if low <= change <= high and change != 0:
-                    new = place if place >= first else OFF
-                    loss = (worth - (net[new] if new != OFF else 0.0)) * max(wanted / change, 1.0)
-                    if loss < least and self._is_allowed(j, new):
-                        product, option, least = j, new, loss
-        if option != NO_MOVE:
-            self._choose(product, option)
-        return option != NO_MOVE
-
-    def _is_allowed(self, product: int, option: int) -> bool:
-        if option == OFF:
-            return not self.lp.required[product]
-        old = self.chosen[product]
-        self._choose(product, OFF)
-        is_allowed = self.lp.open[option] and not self._lacks_stock(option, 1.0)
-        self._choose(product, old)
-        return is_allowed
-
-    def _choose(self, product: int, option: int) -> None:
-        self._count(self.chosen[product], -1.0)
-        self._count(option, 1.0)
-        self.chosen[product] = option
-
-    def _count(self, option: int, sign: float) -> None:
-        if option != OFF:
-            self.fill += sign * self.lp.space[option]
-            self.inventory.min_required.add_to(self.needed, option, sign)
-
-    def _space(self, option: int) -> float:
-        return self.lp.space[option] if option != OFF else 0.0
-
-    def _write_net_rewards(self, duals: Floats) -> None:
-        reward, start, column, use = (
-            self.lp.reward,
-            self.lp.use.start,
-            self.lp.use.column,
-            self.lp.use.value,
-        )
-        for o in range(len(reward)):
-            net = reward[o]
-            for e in range(start[o], start[o + 1]):
-                net -= duals[column[e]] * use[e]
-            self.net[o] = net
 
 
 def new_rounding(
     problem: Problem, lp: OptionLp, inventory: Inventory, outcome: Outcome
 ) -> Rounding:
     """The rounding for a new run, which may promise all that the inventory holds."""
-    last_use = last_uses(problem)
-    needed, chosen = np.zeros(len(last_use)), np.full(len(lp.required), OFF)
-    return Rounding(
-        lp,
-        inventory,
-        outcome,
-        inventory.remaining,
-        needed,
-        constant(last_use),
-        np.zeros(len(lp.reward)),
-        chosen,
-    )
+    repair = new_repair(lp, inventory)
+    return Rounding(lp, repair, outcome, constant(last_uses(problem)), repair.chosen)
 
 
 def set_options(rounding: Rounding, options: Ints, problem: Problem) -> str | None:
@@ -237,9 +103,11 @@ def set_options(rounding: Rounding, options: Ints, problem: Problem) -> str | No
     lp, product = rounding.lp, problem.require_description().product[options]
     rounding.chosen[:] = OFF
     rounding.chosen[product] = options
-    needs, fill = rounding.inventory.min_required, lp.space[options].sum()
+    needs, fill = rounding.repair.inventory.min_required, lp.space[options].sum()
     matrix = csr_array((needs.value, needs.column, needs.start), (len(lp.open), len(lp.budget)))
-    is_short = matrix[options].sum(axis=0) > rounding.free + rounding.inventory.tolerance
+    is_short = (
+        matrix[options].sum(axis=0) > rounding.repair.free + rounding.repair.inventory.tolerance
+    )
     is_short &= not problem.sells_one
     lacking = lp.required & np.maximum.reduceat(lp.open, lp.first[:-1]) & (rounding.chosen == OFF)
     flaws = {

@@ -143,7 +143,7 @@ def new_scheduled_environment(
     state: Any = controller.state
     free, expected = np.zeros((2, len(problem.resources)))
     if problem.description:
-        state.rounding.free = free
+        state.rounding.repair.free = free
     return ScheduledEnvironment(
         environment,
         state.timing,

@@ -104,7 +104,7 @@ def new_live_round(controller: Controller, inventory: Inventory) -> LiveRound:
     arms, (free, paced, prices) = len(inventory.open), np.zeros((3, len(inventory.remaining)))
     mix: Any = NoMix()
     if isinstance(controller.state, DescribedState):
-        controller.state.rounding.free = free
+        controller.state.rounding.repair.free = free
     else:
         mix = ListedMix(np.zeros(arms, dtype=np.int64), np.zeros(arms))
     return LiveRound(controller, inventory, np.ones(arms, dtype=bool), free, paced, mix, prices)
