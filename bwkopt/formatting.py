@@ -78,3 +78,8 @@ def abridged(words: Sequence[str], limit: int) -> str:
 def quoted(names: Sequence[str], limit: int = 5) -> str:
     """Names in quotation marks, abridged to `limit` of them."""
     return abridged(list(map(repr, names)), limit)
+
+
+def limit_text(side: str, limit: float) -> str:
+    """The upper or the lower limit of a constraint in words: "at most 5,000"."""
+    return f"{'at most' if side == 'upper' else 'at least'} {number(limit, 6)}"

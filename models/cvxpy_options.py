@@ -52,6 +52,8 @@ def pricing(sets: OptionSets) -> Model:
     constraints.append(offered <= 1)
     if sets.required:
         constraints.append(p["required"] <= lookup(sets.required, products) @ offered)
+    for members, most in sets.groups:
+        constraints.append(cp.sum(lookup(members, list(sets.needs)) @ chosen) <= most)
     return Model(cp.Maximize(p["reward"] @ chosen), constraints, {"chosen": chosen}, p)
 
 

@@ -19,6 +19,9 @@ class OptionSets(NamedTuple):
     """The products that an arm may have to hold."""
     has_capacity: bool
     has_min_fill: bool
+    groups: Sequence[tuple[Sequence[Hashable], float]] = ()
+    """For the pricing problem: sets of options, each with the most of them that an arm may hold.
+    They state `max_products` and `price_order`."""
 
     @property
     def slots(self) -> list[tuple[Hashable, Hashable]]:

@@ -71,6 +71,9 @@ def pricing(sets: OptionSets) -> pyo.ConcreteModel:
     m.has_required = pyo.Constraint(
         m.required_products, rule=lambda m, j: (m.required[j], offered[j], None)
     )
+    m.within_group = pyo.ConstraintList()
+    for members, most in sets.groups:
+        m.within_group.add((None, sum(m.chosen[o] for o in members), most))
     return m
 
 

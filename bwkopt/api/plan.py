@@ -5,8 +5,9 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bwkopt.core.scenario import Scenario
+from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.errors import BwkoptWarning, InputError
+from bwkopt.loading.extending import with_model
 from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.planning.solving import solve_plan
 
@@ -53,7 +54,7 @@ class Plan(PlanRecord):
     segments : DataFrame
         `requests`, `accepted`, `accepted_share`, and the `shadow_price` of one more request.
     constraints : DataFrame
-        `binding`, `shadow_price` and `slack` of each `side` of the added constraints.
+        The `limit`, `total`, `slack`, `binding` and `shadow_price` of each `side` of a constraint.
     variables : DataFrame
         The `value` of each added variable.
     basis : Basis
@@ -121,7 +122,8 @@ def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Pla
     engine : {"pyomo", "cvxpy", "warm"}, default "pyomo"
         How the LP reaches HiGHS.
     model : Pyomo or CVXPY model, optional
-        A model from `declare`, which is solved as it now stands, in place of the plain LP.
+        A model from `declare`, with what you added. Of listed arms in like rounds, it is solved as
+        it now stands. Of any other scenario, only added constraints are taken.
 
     Returns
     -------
@@ -134,6 +136,9 @@ def plan(scenario: Scenario, *, engine: str = "pyomo", model: Any = None) -> Pla
     >>> print(f"{plan.value:.0f}, {plan.resources.shadow_price['stock']:.1f}")
     101000, 37.4
     """
+    require_scenario(scenario)
+    if scenario.problem.description or scenario.problem.schedule:
+        scenario, model = with_model(scenario, model), None
     result = Plan(**vars(solve_plan(scenario, engine, model)))
     for warning in result.fit_warnings:
         warnings.warn(warning, BwkoptWarning, stacklevel=2)

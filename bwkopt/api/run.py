@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
 from bwkopt.loading import load
+from bwkopt.loading.extending import with_model
 from bwkopt.policies.policy_set import parse_policies, prepare_policies
 from bwkopt.simulation.simulator import Simulator
+from bwkopt.studies import rule_costs as costs
 from bwkopt.studies.execution.executor import open_executor
 from bwkopt.studies.execution.job import Job
 from bwkopt.studies.guarantees import warn_of_invalid_constants
@@ -55,6 +57,14 @@ class Study(StudyRecord):
         The rounds on offer and the planned_rounds, by product, price and units.
     resource_use : DataFrame
         Each resource's budget, used, planned_use and true shadow_price.
+    constraints : DataFrame
+        For each `side` of a constraint: its `limit`, the mean `total`, the `planned_total`, its
+        true `shadow_price`, the mean `shortfall`, and the `runs_short` that had one.
+    rule_costs : DataFrame
+        With `rule_costs=True`: the `cost` of each `rule` or constraint, which is what the policy
+        earns more without that one alone, and the `bound_cost`, which is the same for the bound.
+    optimum_under_rules : float or None
+        As a plan's.
     curves : DataFrame
         The reward and the regret up to each checkpoint's round.
     resource_curves : DataFrame
@@ -135,6 +145,8 @@ def run(
     scheduler: str | None = None,
     progress: bool = False,
     draw_demand: bool = False,
+    model: Any = None,
+    rule_costs: bool = False,
 ) -> Study:
     """Simulate each policy many times against the scenario's true demand.
 
@@ -160,6 +172,10 @@ def run(
     draw_demand : bool, default False
         Whether each run draws its own true demand from the uncertainty of a calibrated scenario.
         The default policies then include `fitted-plan`, and the bound is the runs' mean.
+    model : Pyomo or CVXPY model, optional
+        A model from `declare`. The constraints that were added to it hold in every run.
+    rule_costs : bool, default False
+        Whether to simulate the runs again without each rule and each constraint in turn.
 
     Returns
     -------
@@ -180,6 +196,9 @@ def run(
     'resolve-lp is the best policy.'
     """
     runs = runs_or_default(runs, scenario)
+    scenario = with_model(scenario, model)
+    if rule_costs:
+        costs.require_rules(scenario)
     scenario = load(scenario, overrides={"draw_demand": True}) if draw_demand else scenario
     specs = parse_policies(policies, scenario)
     prepared, left_out, errors = prepare_policies(specs, scenario, are_defaults=policies is None)
@@ -187,7 +206,10 @@ def run(
     if errors or not prepared:
         raise InputError(*(errors or left_out.values()))
     options = RunOptions(int(runs), int(seed), engine)
-    with open_executor(jobs, scheduler, progress, options.runs * len(prepared)) as executor:
+    studies = 1 + len(costs.rule_names(scenario.document)) * bool(rule_costs)
+    with open_executor(
+        jobs, scheduler, progress, options.runs * len(prepared) * studies
+    ) as executor:
         simulator = Simulator(scenario)
         warn_of_pitfalls(scenario, simulator)
         warn_of_invalid_constants(scenario, [specs[name] for name in prepared])
@@ -196,4 +218,5 @@ def run(
             summarize(Job(scenario, simulator, specs[name], policy, options), executor)
             for name, policy in prepared.items()
         ]
-    return Study(**vars(build_study(summaries, specs, left_out)))
+        table = costs.rule_costs(summaries, specs, executor) if rule_costs else costs.no_costs()
+    return Study(**vars(build_study(summaries, specs, left_out, table)))

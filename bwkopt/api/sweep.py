@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
+from bwkopt.loading.extending import with_model
 from bwkopt.policies.policy_set import parse_policies
 from bwkopt.studies import grid, sweep_cells
 from bwkopt.studies.execution.executor import open_executor
@@ -81,6 +82,7 @@ def sweep(
     progress: bool = False,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
+    model: Any = None,
 ) -> Sweep:
     """Simulate policies at every combination of the values in `vary`, with the same seed.
 
@@ -98,6 +100,8 @@ def sweep(
         is finished, and the same call resumes from those.
     force : bool, default False
         Whether to replace other results in `out`.
+    model : Pyomo or CVXPY model, optional
+        As for `run`. Its constraints become the scenario's, so `scale` multiplies their limits.
 
     Returns
     -------
@@ -118,6 +122,7 @@ def sweep(
     [5050.0, 10100.0]
     """
     runs = runs_or_default(runs, scenario)
+    scenario = with_model(scenario, model)
     values, specs = grid.checked(vary), parse_policies(policies, scenario)
     varied = [grid.VariedPolicy(name, spec, values) for name, spec in specs.items()]
     cells, are_defaults = grid.cells(values, varied), policies is None

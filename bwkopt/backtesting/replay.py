@@ -274,6 +274,7 @@ def _summary_row(
     used = {
         f"used.{name}": budget - float(np.mean([replay.left[name] for replay in as_logged]))
         for name, budget in zip(index.problem.resources, index.problem.budgets, strict=True)
+        if name not in index.constraints
     }
     return {
         "reward": reward,

@@ -42,6 +42,7 @@ def init(
     history: Annotated[Path | None, option("FILE", "Past sales or outcomes to learn from.")] = None,
     column: Annotated[list[str] | None, option("ROLE=HEADER", "Name one of its columns.")] = None,
     where: options.Where = None,
+    model: options.Model = None,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     sheet: SheetName = None,
@@ -56,7 +57,7 @@ def init(
 
     if store.is_file() and store.stat().st_size:
         raise InputError(f"{store} exists already, and is left as it is. Name a new file.")
-    loaded = options.load_scenario(scenario, overrides, scale)
+    loaded = options.with_model(options.load_scenario(scenario, overrides, scale), model)
     past = history and table_file(
         history, sheet, encoding, delimiter, decimal, header_row, date_order
     )

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from bwkopt.cli.terminal import MAX_ROWS, print_rest, print_table, say
-from bwkopt.formatting import number
+from bwkopt.formatting import limit_text, number
 from bwkopt.live.decision import Decision, product_table
 from bwkopt.live.status import Status
 
@@ -77,6 +77,17 @@ def print_status(status: Status) -> None:
             f"with {number(status.expected_reward)} earned."
         )
     _print_resources(status)
+    if len(status.constraints):
+        print_table(
+            "Constraints (a floor's shortfall is what it still needs)",
+            ["constraint", "limit", "total", "pending", "shortfall", "shadow price"],
+            (
+                [name, limit_text(side, limit), *map(number, figures)]
+                for name, side, limit, *figures in status.constraints.values[:MAX_ROWS]
+            ),
+            text_columns=2,
+        )
+        print_rest(len(status.constraints))
     _print_arms(status)
 
 

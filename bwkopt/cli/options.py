@@ -21,6 +21,10 @@ Overrides = Annotated[
 Scale = Annotated[float, typer.Option(metavar="X", help="Multiply the horizon and all budgets.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Engine = Annotated[str, typer.Option(metavar="E", help="pyomo, cvxpy or warm.")]
+Model = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:FUNCTION", help="A function that adds constraints to the model."),
+]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes every figure but the timings.")]
 Where = Annotated[
     list[str] | None,
@@ -39,6 +43,27 @@ def load_scenario(name: str, overrides: list[str] | None, scale: float = 1.0) ->
     from bwkopt.loading import load, parse_overrides
 
     return load(name, overrides=parse_overrides(overrides), scale=scale)
+
+
+def extended_model(scenario: "Scenario", spec: str | None, engine: str = "pyomo") -> Any:
+    """What the function of `--model` returns, or the declared model if it changes that in place."""
+    if not spec:
+        return None
+    from bwkopt import declare
+    from bwkopt.user_code import definition
+
+    path, _, name = spec.rpartition(":")
+    if not path.endswith(".py"):
+        raise InputError(f"--model {spec}: write FILE.py:FUNCTION, as in rules.py:extend.")
+    returned = definition(path, name, "model")(declared := declare(scenario, engine))
+    return declared if returned is None else returned
+
+
+def with_model(scenario: "Scenario", spec: str | None, engine: str = "pyomo") -> "Scenario":
+    """The scenario with the constraints that `--model` adds, in the engine's language."""
+    from bwkopt.loading import extending
+
+    return extending.with_model(scenario, extended_model(scenario, spec, engine))
 
 
 def column_pairs(pairs: list[str] | None, example: str) -> list[list[str]]:

@@ -2,26 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bwkopt.cli import options
 from bwkopt.cli.run import Force, Out, say_saved
 from bwkopt.errors import InputError
-from bwkopt.user_code import definition
 
 
 def plan(
     scenario: options.ScenarioName,
     engine: options.Engine = "pyomo",
-    model: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE.py:FUNCTION",
-            help="Extend the model: the function is given it, in the engine's language.",
-        ),
-    ] = None,
+    model: options.Model = None,
     export: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the LP as FILE.lp or FILE.mps.")
     ] = None,
@@ -44,7 +37,7 @@ def plan(
     loaded = options.load_scenario(scenario, overrides, scale)
     if model and bid_prices:
         raise InputError("--bid-prices cannot take account of --model. Give one of them.")
-    extended = _extended(bwkopt.declare(loaded, engine), model) if model else None
+    extended = options.extended_model(loaded, model, engine)
     result = bwkopt.plan(loaded, engine=engine, model=extended)
     prices = bwkopt.bid_prices(loaded) if bid_prices else None
     if prices and bid_prices:
@@ -66,12 +59,3 @@ def plan(
     for warning in result.warnings:
         if warning not in (*result.model_warnings, *result.fit_warnings):  # `plan` gave those.
             print(f"warning: {warning}", file=sys.stderr)
-
-
-def _extended(declared: Any, spec: str) -> Any:
-    """What the user's function returns, or the declared model if it changes that in place."""
-    path, _, name = spec.rpartition(":")
-    if not path.endswith(".py"):
-        raise InputError(f"--model {spec}: write FILE.py:FUNCTION, as in rules.py:extend.")
-    returned = definition(path, name, "model")(declared)
-    return declared if returned is None else returned

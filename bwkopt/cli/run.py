@@ -51,6 +51,10 @@ def run(
         bool,
         typer.Option("--draw-demand", help="Draw each run's demand from the fit's uncertainty."),
     ] = False,
+    model: options.Model = None,
+    rule_costs: Annotated[
+        bool, typer.Option("--rule-costs", help="Run again without each rule, to show its cost.")
+    ] = False,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     json: options.Json = False,
@@ -66,7 +70,7 @@ def run(
     if trace and not out:
         raise InputError("--trace writes trace.csv into the results' folder. Add --out DIR.")
     overrides = [*(overrides or ()), *["draw_demand=true"] * draw_demand]
-    loaded = options.load_scenario(scenario, overrides, scale)
+    loaded = options.with_model(options.load_scenario(scenario, overrides, scale), model, engine)
     if out:
         from bwkopt.reports.saving import study_folder
 
@@ -83,6 +87,7 @@ def run(
             jobs=jobs,
             scheduler=scheduler,
             progress=sys.stderr.isatty(),
+            rule_costs=rule_costs,
         )
     try:
         if json:

@@ -10,11 +10,12 @@ from bwkopt.studies.sweep_record import SweepRecord
 
 MAX_ROWS = 200
 MAX_LOSSES = 8
+MAX_RULES = 40
 
 
 def print_study(study: StudyRecord) -> None:
     """Print a study's verdict, its summary, its losses by product and each policy's details."""
-    tables = [wording.summary(study)]
+    tables = [wording.summary(study), *wording.rule_tables(study, MAX_RULES)]
     if len(study.product_losses):
         title = "Where the money went: the mean loss in a run"
         tables.append(loss_wording.by_policy(study, MAX_LOSSES, title))

@@ -25,6 +25,7 @@ def sweep(
     scheduler: run.Scheduler = None,
     out: run.Out = None,
     force: run.Force = False,
+    model: options.Model = None,
     overrides: options.Overrides = None,
     scale: options.Scale = 1.0,
     json: options.Json = False,
@@ -36,7 +37,7 @@ def sweep(
     from bwkopt.studies.grid import parse_vary
     from bwkopt.studies.storage.folder import PAGE
 
-    loaded = options.load_scenario(scenario, overrides, scale)
+    loaded = options.with_model(options.load_scenario(scenario, overrides, scale), model, engine)
     try:
         with run.errors_with_notes():
             result = bwkopt.sweep(

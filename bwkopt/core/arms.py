@@ -41,7 +41,9 @@ class ArmTable(Struct):
     fixed_use: SparseRows
     """Arms × resources."""
     clocks: Flags
-    """By resource: whether it loses a unit every round."""
+    is_constraint: Flags
+    is_signed: Flags
+    """By resource: whether it loses a unit every round; and what `core/constraints.py` says."""
     deadline: Floats
     """By arm: the last round in which it can be played."""
     first_member: Ints
@@ -74,6 +76,8 @@ def arm_table(problem: Problem) -> ArmTable:
         "whole": problem.item_measure != "amount",
         "fixed_reward": problem.fixed_reward,
         "clocks": problem.clocks,
+        "is_constraint": problem.is_constraint,
+        "is_signed": problem.is_signed,
         "deadline": problem.deadlines,
         "first_member": np.cumsum([0, *np.bincount(segment, minlength=len(problem.segments))]),
         "members": np.argsort(segment, kind="stable"),

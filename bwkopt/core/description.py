@@ -29,6 +29,8 @@ class Description:
     required: Flags
     expiry: Floats
     """By product: whether it is offered while it can be supplied, and its last round."""
+    counts_products: bool = False
+    """Whether the capacity stands for `max_products` on a price list, and not for a shelf."""
 
     @cached_property
     def product(self) -> Ints:

@@ -35,6 +35,7 @@ class Inventory(Struct):
     max_required: Floats
     """By resource: the largest such amount among the open columns."""
     tolerance: Floats
+    """By resource. It is infinite in a signed row, which every use therefore fits."""
     on_stockout: Final[int]
     cappable: Final[bool]
     """Whether a sale shrinks to what is left. If not, an outcome fits whole or is forfeited."""
@@ -85,6 +86,14 @@ class Inventory(Struct):
         for i in range(len(use)):
             fits &= use[i] <= self.remaining[i] + self.tolerance[i]
         return fits
+
+    def passes_stock(self, use: Floats) -> bool:
+        """Whether a use passes what is left of a resource that is no constraint."""
+        passes = False
+        for i in range(len(use)):
+            is_over = use[i] > self.remaining[i] + self.tolerance[i]
+            passes |= is_over and not self.arms.is_constraint[i]
+        return passes
 
     def reserve(self, outcome: Outcome) -> None:
         """Make `outcome` the largest that a pull of its arm is allowed, before demand is seen.
@@ -145,13 +154,20 @@ class Inventory(Struct):
     def close_short_resources(self, outcome: Outcome) -> None:
         """After a forfeited outcome, take away what is left of the resources that it overran."""
         for i in range(len(outcome.use)):
-            if outcome.use[i] > self.remaining[i]:
+            if outcome.use[i] > self.remaining[i] and not self.arms.is_signed[i]:
                 self.remaining[i] = 0.0
+
+    def keep_counted_rounds(self, outcome: Outcome) -> None:
+        """Leave a forfeited outcome only what constraints count of its round, which was played."""
+        outcome.clear()
+        outcome.reward = 0.0
+        for i in range(len(outcome.use)):
+            outcome.use[i] *= self.arms.is_constraint[i]
 
     def charge(self, outcome: Outcome, used: Floats) -> None:
         """Take an outcome's use from what is left, and add it to `used`."""
         for i in range(len(outcome.use)):
-            amount = min(outcome.use[i], self.remaining[i])
+            amount = min(outcome.use[i], np.inf if self.arms.is_signed[i] else self.remaining[i])
             used[i] += amount
             if not self.arms.clocks[i]:
                 self.remaining[i] -= amount
@@ -177,7 +193,8 @@ class Inventory(Struct):
         for j in arms.bills.entries(arms.bill[item]):
             i = arms.bills.column[j]
             left = self.remaining[i] - use[i] + (self.tolerance[i] if is_tolerant else 0.0)
-            room = min(room, max(left, 0.0) / arms.bills.value[j])
+            if not arms.is_signed[i]:
+                room = min(room, max(left, 0.0) / arms.bills.value[j])
         return np.floor(room) if arms.whole[item] else room
 
 
@@ -187,11 +204,11 @@ def new_inventory(problem: Problem, on_stockout: Stockout | None = None) -> Inve
     least, max_required = _requirements(problem, rule)
     return Inventory(
         arms=arm_table(problem),
-        remaining=np.maximum(problem.budgets - problem.to_come(1), 0.0),
+        remaining=problem.clipped(problem.budgets - problem.to_come(1)),
         open=np.ones(len(problem.columns), dtype=bool),
         min_required=least,
         max_required=max_required.copy(),
-        tolerance=ROUNDING * problem.budgets,
+        tolerance=np.where(problem.is_signed, np.inf, ROUNDING * problem.budgets),
         on_stockout=get_args(Stockout).index(rule),
         cappable=bool(problem.cappable),
         sells_one=problem.sells_one,
@@ -207,16 +224,19 @@ def _requirements(problem: Problem, on_stockout: Stockout) -> tuple[SparseRows, 
 def min_required(problem: Problem, on_stockout: Stockout) -> csr_array:
     """What must be left for each column: a unit of each item, or all that it may reserve."""
     most = problem.sparse_outcomes(problem.item_high)[1]
-    if on_stockout == "stop":
-        least = csr_array(problem.sparse_fixed_use.multiply(problem.clocks))
-    else:
-        one_unit = np.minimum(arm_table(problem).whole & problem.cappable, problem.item_high)
-        anything = np.maximum(4 * ROUNDING * problem.budgets, np.finfo(float).tiny)
-        least = problem.sparse_outcomes(np.maximum(problem.item_low, one_unit))[1]
-        least = _one_sale(problem) if problem.sells_one else least
-        least = least.maximum((most > 0).multiply(anything))
+    one_unit = np.minimum(arm_table(problem).whole & problem.cappable, problem.item_high)
+    anything = np.maximum(4 * ROUNDING * problem.budgets, np.finfo(float).tiny)
+    least = problem.sparse_outcomes(np.maximum(problem.item_low, one_unit))[1]
+    least = _one_sale(problem) if problem.sells_one else least
+    least = least.maximum((most > 0).multiply(anything))
+    if on_stockout == "stop":  # A stock ends the run, and a cap only closes arms.
+        timed = problem.sparse_fixed_use.multiply(problem.clocks)
+        least = csr_array(timed + least.multiply(problem.is_constraint))
     if on_stockout == "reserve" and not problem.cappable:
         least = least.maximum(most)
+    if problem.is_signed.any():
+        least = csr_array(least.multiply(~problem.is_signed))
+        least.eliminate_zeros()
     if problem.description:  # An option needs the time that is left in its last round.
         time = np.maximum((problem.horizon or 0) - problem.deadlines, 0.0) + 1
         places = np.arange(len(time)), np.full(len(time), problem.time_row)

@@ -15,6 +15,7 @@ OPTIONS = 500_000
 """These two hold for described arms. An option counts once for each period before it expires."""
 SHARED_RESOURCES = 1_000
 """The resources that described arms may have beyond one for each product."""
+CONSTRAINTS = 1_000
 SEGMENTS = 20_000
 ARM_RESOURCE_PAIRS = 20_000_000
 ROUNDS = 10**11

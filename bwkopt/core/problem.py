@@ -17,7 +17,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bwkopt.core.arrays import Flags, Floats, Ints
+from bwkopt.core.constraints import Constraint
 from bwkopt.core.description import Description
+from bwkopt.core.rules import Rules
 from bwkopt.core.schedule import Deliveries, Schedule
 from bwkopt.core.sparse import largest_by_column
 from bwkopt.errors import InputError
@@ -107,8 +109,9 @@ class Problem:
     Attributes
     ----------
     arms, resources, segments, products
-        The names. With a horizon, `time` is the last resource. Where the arms are described, `arms`
-        raises `InputError`.
+        The names. Each side of a constraint is a resource too, after the real ones: a floor has a
+        negative budget and negative uses. With a horizon, `time` is the last resource. Where the
+        arms are described, `arms` raises `InputError`.
     options
         A DataFrame of the options of described arms: `name`, `product`, `price`, `units`, `space`,
         and the `margin` on a unit sold. It has no rows where the arms are listed.
@@ -172,6 +175,8 @@ class Problem:
     """The customers in a round, where that is known. Each buys one unit at most."""
     schedule: Schedule | None = None
     """None where every round is like the others, and all the stock is there from the start."""
+    constraints: tuple[Constraint, ...] = ()
+    rules: Rules | None = None
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -263,9 +268,30 @@ class Problem:
         return self.description
 
     @cached_property
+    def is_constraint(self) -> Flags:
+        """By resource: whether it is a side of a constraint."""
+        return np.isin(np.arange(len(self.resources)), [own.row for own in self.constraints])
+
+    @cached_property
+    def is_signed(self) -> Flags:
+        """By resource: whether it is a floor, or another constraint with a figure below 0."""
+        rows = [own.row for own in self.constraints if own.is_signed]
+        return np.isin(np.arange(len(self.resources)), rows)
+
+    @property
+    def limits_price_changes(self) -> bool:
+        """Whether a rule limits how some price changes."""
+        return bool(self.rules and self.rules.is_limited.any())
+
+    def clipped(self, amounts: Floats) -> Floats:
+        """Amounts by resource, raised to 0 in all but the signed rows."""
+        return np.where(self.is_signed, amounts, np.maximum(amounts, 0.0))
+
+    @cached_property
     def sells_one(self) -> bool:
         """Whether a round takes the stock for one sale at most."""
-        return self.customers == 1 and not self.sparse_fixed_use[:, ~self.clocks].nnz
+        is_stock = ~(self.clocks | self.is_constraint)
+        return self.customers == 1 and not self.sparse_fixed_use[:, is_stock].nnz
 
     @property
     def lp_size(self) -> int:
@@ -373,7 +399,7 @@ class Problem:
 
     @cached_property
     def use_bounds(self) -> tuple[Floats, Floats]:
-        """Each arm's least and greatest use within the stated ranges."""
+        """Each arm's use at the bottom and at the top of the stated ranges."""
         return self.outcomes(self.item_low)[1], self.outcomes(self.item_high)[1]
 
     @cached_property
@@ -385,14 +411,14 @@ class Problem:
     @cached_property
     def use_range(self) -> Floats:
         """The smallest factor for each resource that brings its use into [0, 1]."""
-        high = largest_by_column(self.sparse_outcomes(self.item_high)[1])
+        high = largest_by_column(abs(self.sparse_outcomes(self.item_high)[1]))
         return np.where(high > 0, high, 1.0)
 
     @cached_property
     def random_use(self) -> Flags:
         """For each resource, whether some arm's use of it is not known in advance."""
         low, high = self.use_bounds
-        return np.asarray((high > low).any(axis=1))
+        return np.asarray((high != low).any(axis=1))
 
     @cached_property
     def budget_scale(self) -> float:

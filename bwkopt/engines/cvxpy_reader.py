@@ -44,6 +44,18 @@ def read(model: Model, coefficients: Coefficients) -> LinearModel:
     """The model's objective and constraints, over the pulls and the variables in them."""
     named = _named_constraints(model)
     declared = _declared_constraints(model, [constraint for constraint, _ in named])
+    return _read(model, model.variables["pulls"], declared, coefficients)
+
+
+def read_whole(model: Model, variable: str) -> LinearModel:
+    """Any declared model, with the entries of this variable as its first columns."""
+    if variable not in model.variables:
+        raise InputError(f"The model has no `{variable}`. Declare it from this scenario.")
+    return _read(model, model.variables[variable], [], Coefficients.none())
+
+
+def _read(model: Model, pulls: Any, declared: list[Any], coefficients: Coefficients) -> LinearModel:
+    named = _named_constraints(model)
     problem = _problem(model.objective, named)
     try:
         with np.errstate(invalid="ignore"):  # CVXPY multiplies infinite bounds by zeros.
@@ -52,7 +64,7 @@ def read(model: Model, coefficients: Coefficients) -> LinearModel:
         raise InputError(f"CVXPY cannot hand the model to HiGHS: {error}") from None
     compiled, maximises = data[cp.settings.PARAM_PROB], isinstance(model.objective, cp.Maximize)
     rows, row_names, signs = _rows(compiled.constraints, named, declared)
-    columns, column_names = _columns(compiled, model.variables["pulls"], problem.variables())
+    columns, column_names = _columns(compiled, pulls, problem.variables())
     # CVXPY hands over a minimum with A x = b in the first rows and A x ≤ b in the others.
     direction, limit = -1.0 if maximises else 1.0, data["b"][rows] * signs
     is_equality = rows < data["dims"].zero

@@ -1,6 +1,7 @@
 """HiGHS: the only module that touches highspy."""
 
 import threading
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -45,6 +46,10 @@ class UnboundedError(SolverError):
     """The objective can grow without end."""
 
 
+class InfeasibleError(SolverError):
+    """No solution meets every row."""
+
+
 def solve(form: StandardForm, start: Flags | None = None, primal: bool = False) -> BasicSolution:
     """Scale, solve from the basis `start` if one is given, and check the answer.
 
@@ -61,6 +66,18 @@ def solve(form: StandardForm, start: Flags | None = None, primal: bool = False) 
         except SolverError:
             pass  # A warm start can mislead HiGHS, so only a cold solve's failure counts.
     return scaling.invert(_solve_scaled(scaled, None, primal))
+
+
+def is_feasible(form: StandardForm) -> bool:
+    """Whether any solution meets every row."""
+    form = replace(form, cost=np.zeros(len(form.cost))).without_zeros()
+    if not len(form.entries):
+        return bool((form.bound >= 0).all())
+    try:
+        _run(_load_form(Scaling.of(form).apply(form)), None, len(form.cost))
+    except InfeasibleError:
+        return False
+    return True
 
 
 def _solve_scaled(form: StandardForm, start: Flags | None, primal: bool = False) -> BasicSolution:
@@ -151,7 +168,7 @@ def _run(highs: highspy.Highs, start: Flags | None, columns: int) -> Flags:
     if outcome == _Outcome.kUnbounded:
         raise UnboundedError("the LP is unbounded: some arm earns without using up any resource")
     if outcome == _Outcome.kInfeasible:
-        raise SolverError("the LP is infeasible: no mix of arms meets every constraint")
+        raise InfeasibleError("the LP is infeasible: no mix of arms meets every constraint")
     # Where HiGHS doubts its own tolerances it still has a basis, which the caller checks.
     if outcome not in (_Outcome.kOptimal, _Outcome.kUnknown) or not basis.valid:
         raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(outcome)}")

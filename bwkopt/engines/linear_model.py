@@ -39,6 +39,11 @@ class Coefficients(NamedTuple):
     budget: Floats
     requests: Floats
 
+    @classmethod
+    def none(cls) -> "Coefficients":
+        """Those of a model whose rows and columns all count as added."""
+        return cls(np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+
     @property
     def declared_rows(self) -> int:
         """The number of rows that the resources and the segments take, before any added ones."""
@@ -110,7 +115,9 @@ class LinearModel:
         matrix = csr_array(diags_array(np.where(is_turned, -1.0, 1.0)) @ self.matrix)
         upper = np.where(is_turned, 0.0 - self.lower, self.upper)
         use = matrix[:, : len(self.coefficients.reward)].sum(axis=1)
-        for i in np.flatnonzero(is_declared & ((upper >= INFINITE) | (use < 0))):
+        own = self.coefficients.use.sum(axis=1)  # A floor's uses are negative as declared.
+        is_reversed = (use < 0) & (np.pad(own, (0, len(use) - len(own))) >= 0)
+        for i in np.flatnonzero(is_declared & ((upper >= INFINITE) | is_reversed)):
             raise InputError(
                 f"{self.rows[i]} no longer limits the pulls from above. Give it a large upper "
                 "limit, and add any lower limit as a constraint of its own."

@@ -56,8 +56,22 @@ def coefficients_of(model: Any, labels: Labels) -> Coefficients | None:
 def read(model: Any, coefficients: Coefficients) -> LinearModel:
     """The model's active objective and constraints, over the pulls and the variables in them."""
     _require_readable(model)
-    objective, constraints = _objective(model), _constraints(model)
-    pulls = [model.pulls[arm] for arm in model.arms]
+    return _read(model, [model.pulls[arm] for arm in model.arms], _constraints(model), coefficients)
+
+
+def read_whole(model: Any, variable: str) -> LinearModel:
+    """Any declared model, with the entries of this variable as its first columns."""
+    _require_readable(model)
+    if not isinstance(main := model.component(variable), pyo.Var):
+        raise InputError(f"The model has no `{variable}`. Declare it from this scenario.")
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    return _read(model, list(main.values()), constraints, Coefficients.none())
+
+
+def _read(
+    model: Any, pulls: list[Any], constraints: list[Any], coefficients: Coefficients
+) -> LinearModel:
+    objective = _objective(model)
     with _unfixed(pulls):
         goal, *bodies = (_linear(part) for part in (objective, *constraints))
     used = (variable for repn in (goal, *bodies) for variable in repn.linear_vars)

@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from bwkopt.core.arrays import Flags, Floats, Ints
-from bwkopt.engines import highs
+from bwkopt.engines import floors, highs
 from bwkopt.engines.data import LpData, with_arms, without_closed_arms
 from bwkopt.engines.solution import BasicSolution, empty_solution, solution_of
 from bwkopt.engines.standard_form import TOLERANCE, Scaling, StandardForm, certified
@@ -41,17 +41,22 @@ def declared_form(lp: LpData, engine: str, pattern: Flags | None = None) -> Stan
 
 
 def solve(
-    lp: LpData, engine: str, start: Flags | None = None, pattern: Flags | None = None
+    lp: LpData,
+    engine: str,
+    start: Flags | None = None,
+    pattern: Flags | None = None,
+    is_round: bool = False,
 ) -> BasicSolution:
     """Solve an LP from the basis `start`. Without one, `warm` too goes to HiGHS.
 
     `pattern` marks the uses that later LPs may have, so that one declaration serves them all.
+    `is_round` is as for `floors.solve`.
     """
     found = pivot(lp, start) if engine == "warm" and start is not None else None
     if found is None and start is None and is_sifted(lp):
-        return _sift(lp, engine)
+        return _sift(lp, engine, is_round)
     if found is None:
-        found = highs.solve(declared_form(lp, engine, pattern), start)
+        found = floors.solve(declared_form(lp, engine, pattern), start, is_round=is_round)
     return solution_of(lp.layout, found.basic, found.value, found.reduced_cost)
 
 
@@ -60,7 +65,7 @@ def is_sifted(lp: LpData) -> bool:
     return lp.layout.arms >= max(SIFTED_ARMS, highs.WIDE * lp.layout.rows)
 
 
-def _sift(lp: LpData, engine: str) -> BasicSolution:
+def _sift(lp: LpData, engine: str, is_round: bool) -> BasicSolution:
     """Solve a wide LP by sifting, since to declare all its arms takes longer than to solve it.
 
     The model is declared for a working set of arms. The arms that its duals price highest join it,
@@ -71,7 +76,8 @@ def _sift(lp: LpData, engine: str) -> BasicSolution:
     working, reduced = np.zeros(lp.layout.arms, dtype=bool), form.cost
     while True:
         working[_largest(np.where(working, -np.inf, reduced), rows)] = True
-        part = highs.solve(declared_form(with_arms(lp, working), engine))
+        declared = declared_form(with_arms(lp, working), engine)
+        part = floors.solve(declared, is_round=is_round, whole=form)
         charges = form.entries * part.duals[form.rows]
         reduced = form.cost - form.by_column(charges)
         error = TOLERANCE * (form.by_column(np.abs(charges)) + np.abs(form.cost))

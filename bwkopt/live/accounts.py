@@ -8,7 +8,7 @@ from bwkopt.core.problem import TIME
 from bwkopt.live.storage import entries
 from bwkopt.live.storage.entries import Amounts, Cancelled, Decided, JournalEntry, Observed
 
-LAYOUT = "books 2"
+LAYOUT = "books 3"
 """Change this with the fields or their meaning, so that old snapshots are passed over."""
 DESCRIBED = ""
 
@@ -75,6 +75,8 @@ class Accounts:
     is_described: bool = False
     """Described arms are seldom played twice, so they share the account `DESCRIBED`."""
     last_delivery: int = 0
+    constraints: list[str] = field(default_factory=list)
+    """The resources that are constraints. What remains of one is below 0 while it is not met."""
 
     def apply(self, entry: JournalEntry) -> None:
         """Add the journal's next entry."""
@@ -102,7 +104,7 @@ class Accounts:
             return self.remaining
         return {
             name: max(left - max(held[name], 0.0), 0.0) for name, left in self.remaining.items()
-        }
+        } | {name: self.remaining[name] - held[name] for name in self.constraints}
 
     def likely_use(self, arm: str, reserved: Amounts) -> Amounts:
         """Estimate a pull's use: the arm's mean, with a prior of one pull at half of `reserved`."""
@@ -110,7 +112,7 @@ class Accounts:
         pulls, likely = account.observed + account.history + 1, {}
         for name, most in reserved.items():
             mean = (account.use.get(name, 0.0) + most / 2) / pulls
-            likely[name] = mean if mean < most else most
+            likely[name] = mean if abs(mean) < abs(most) else most
         return likely
 
     def _key(self, arm: str) -> str:
@@ -141,7 +143,7 @@ class Accounts:
             self.reward += entry.reward
             for name, amount in entry.used.items():
                 left = self.remaining[name] - amount
-                self.remaining[name] = left if left > 0 else 0.0
+                self.remaining[name] = left if left > 0 or name in self.constraints else 0.0
 
     def _release(self, entry: Observed | Cancelled) -> None:
         self.pending -= 1
@@ -186,13 +188,23 @@ class Accounts:
             case entries.Moved(horizon):
                 self.horizon, self.budgets[TIME] = horizon, float(horizon)
                 self._start_afresh()
-            case entries.Revised(_, budgets, clocks, horizon, described):
+            case entries.Revised(_, budgets, clocks, horizon, described, counted):
+                if counted is not None:
+                    self._replace_constraints(list(counted))
                 self.is_described = described
                 self.revised_at, self.clocks, self.horizon = self.length, clocks, horizon
                 for name, budget in budgets.items():
-                    self.budgets[name] = self.remaining[name] = budget
+                    self.budgets[name] = budget
+                    self.remaining[name] = budget - (counted or {}).get(name, 0.0)
                     self.reserved[name] = self.expected[name] = 0.0
                 self._start_afresh()
+
+    def _replace_constraints(self, names: list[str]) -> None:
+        by_arm = (own for account in self.arms.values() for own in (account.spent, account.use))
+        for amounts in (self.budgets, self.remaining, self.reserved, self.expected, *by_arm):
+            for name in self.constraints:
+                amounts.pop(name, None)
+        self.constraints = names
 
     def _start_afresh(self) -> None:
         self.changed_at, self.started_at = self.length, 0

@@ -20,6 +20,7 @@ from bwkopt.live.replay.replayer import PolicyReplayer
 from bwkopt.live.session import Session
 from bwkopt.live.storage import entries
 from bwkopt.loading import load, with_arm, with_product, with_rounds
+from bwkopt.loading.extending import with_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,9 @@ class Agent:
         learnt and not charged. An existing store does not read it.
     columns, where : optional
         How to read the history, as for `calibrate`. By default, as the scenario's own was read.
+    model : Pyomo or CVXPY model, optional
+        A model from `declare`. The constraints that were added to it become the scenario's own, and
+        a store keeps them as data.
 
     Examples
     --------
@@ -75,7 +79,12 @@ class Agent:
         history: Any = None,
         columns: Mapping[str, str] | None = None,
         where: Mapping[str, Any] | Sequence[str] = (),
+        model: Any = None,
     ) -> None:
+        if model is not None:
+            if scenario is None:
+                raise InputError("model: give the scenario that it was declared from, too.")
+            scenario = with_model(load(scenario), model)
         request = Request(scenario, policy, seed, half_life, history, columns, where)
         self._session, settings, self._policy, messages = open_session(request, store)
         self._replayer = PolicyReplayer(self._session, settings, self._policy)
@@ -238,7 +247,7 @@ class Agent:
         )
 
     def revise(self, scenario: Scenario | str | os.PathLike[str]) -> None:
-        """Take new arms, resources, costs, ranges and later deliveries. Existing budgets stay."""
+        """Take new arms, resources, costs, ranges, deliveries and rules. Existing budgets stay."""
         _warn(self._session.transact(self._revise, load(scenario)))
 
     def forget(self, keep: float) -> None:
@@ -253,7 +262,7 @@ class Agent:
     @property
     def remaining(self) -> dict[str, float]:
         """Each budget less its observed use. What pending decisions reserve is still in it."""
-        return self._read(lambda session: session.accounts.remaining.copy())
+        return self._read(_remaining)
 
     @property
     def pending(self) -> list[Decision]:
@@ -335,6 +344,13 @@ def _checked(session: Session, segment: Any, available: Any) -> list[str] | None
     if available is None:
         return None
     return sorted({str(index.require_offered(arm)) for arm in available})
+
+
+def _remaining(session: Session) -> dict[str, float]:
+    left = session.accounts.remaining.copy()
+    for name in session.accounts.constraints:
+        del left[name]
+    return left
 
 
 def _pending(session: Session) -> list[Decision]:

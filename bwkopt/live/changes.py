@@ -8,7 +8,7 @@ from bwkopt.core.problem import TIME, Problem
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, capped
 from bwkopt.formatting import quoted
-from bwkopt.live import rounds
+from bwkopt.live import constraints, rounds
 from bwkopt.live.accounts import Accounts
 from bwkopt.live.index import ProblemIndex, budgets_in, index_of, require_name
 from bwkopt.live.session import Session
@@ -22,6 +22,8 @@ def restock(session: Session, resource: Any, amount: Any) -> None:
     change = checks.amount("amount", amount)
     if name == TIME and accounts.horizon:
         raise InputError(f"{TIME!r} cannot be restocked. Move the horizon instead.")
+    if name in accounts.constraints:
+        raise InputError(f"{name!r} is a constraint. Revise the scenario to change its limit.")
     checks.amount(f"the budget of {name!r}", accounts.budgets[name] + change)
     left, free = accounts.remaining[name], accounts.less(accounts.reserved)[name]
     if -change > free + session.index.tolerance[name]:
@@ -41,6 +43,7 @@ def move_horizon(session: Session, horizon: Any) -> None:
     last = checks.whole("horizon", horizon, max(accounts.round, 1), limits.ROUNDS)
     rounds.require_rows(session.scenario.problem, last)
     if last != accounts.horizon:
+        constraints.follow_horizon(session, last - accounts.horizon)
         session.write(entries.Moved(last))
 
 
@@ -75,20 +78,23 @@ def revise(session: Session, scenario: Scenario) -> list[str]:
     """Adopt a scenario in which past observations keep their meaning, and return any warnings."""
     accounts, old, new = session.accounts, session.scenario.problem, scenario.problem
     stated, restated = budgets_in(old, accounts.delivered), budgets_in(new, accounts.delivered)
+    was_constraint = accounts.constraints
     if errors := _losses(session.index, index_of(scenario), accounts):
         raise InputError(*capped(errors))
     if accounts.horizon is None and new.horizon is not None:
         checks.whole("horizon", new.horizon, max(accounts.round, 1), limits.ROUNDS)
     rounds.require_rows(new, accounts.horizon)
     if scenario.document != session.scenario.document:
-        session.revise(scenario)
+        session.revise(scenario, constraints.recount(session, scenario))
     return capped(
         [
             f"The budget of {name!r} stays at {accounts.budgets[name]:.15g}, though the scenario "
             f"now says {restated[name]:.15g}. Restock it, or move the horizon, to change it."
             for name in stated
-            if restated.get(name, stated[name]) not in (stated[name], accounts.budgets[name])
+            if name not in was_constraint
+            and restated.get(name, stated[name]) not in (stated[name], accounts.budgets[name])
         ]
+        + constraints.misses(session)
     )
 
 
@@ -105,14 +111,26 @@ def _losses(old: ProblemIndex, new: ProblemIndex, accounts: Accounts) -> list[st
     errors = [
         f"The resource {name!r} is gone, or has changed its nature. Keep it as it was."
         for name in old.tolerance
-        if name not in new.tolerance or (name in old.clocks) != (name in new.clocks)
+        if name not in old.constraints
+        and (
+            name not in new.tolerance
+            or name in new.constraints
+            or (name in old.clocks) != (name in new.clocks)
+        )
     ]
     partial, noun = old.problem.partial, "option" if old.problem.description else "arm"
+    is_ruled = new.problem.rules and new.problem.rules.limits_arms
     for name, k in old.arm_numbers.items():
         if name not in new.arm_numbers:
             if partial is not None and partial[k] and name not in accounts.arms:
                 continue  # The price lists that leave products off have become too many to list.
-            errors.append(f"The {noun} {name!r} is gone. Keep it in the scenario, and retire it.")
+            if not (is_ruled and noun == "arm"):
+                errors.append(
+                    f"The {noun} {name!r} is gone. Keep it in the scenario, and retire it."
+                )
+            elif name in accounts.arms:
+                fix = "Set describe_arms = true, which keeps it on record."
+                errors.append(f"The arm {name!r} was played, and the rules now leave it out. {fix}")
         elif _identity(old, name) != _identity(new, name):
             errors.append(
                 f"The {noun} {name!r} has other products, prices, units or another segment, so "
@@ -132,7 +150,7 @@ def _losses_in_describing(old: ProblemIndex, new: ProblemIndex, accounts: Accoun
     errors = [
         f"The resource {name!r} is gone. Keep it as it was."
         for name in old.tolerance
-        if name not in new.tolerance and name not in old.clocks
+        if name not in new.tolerance and name not in old.clocks and name not in old.constraints
     ]
     errors += [
         f"The arm {name!r} was played, and its options are gone or changed. Keep them."

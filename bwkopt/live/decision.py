@@ -15,6 +15,7 @@ _SUMMARIES = {
     entries.MIXED: "The arm is in the LP's mix.",
     entries.OUTSIDE: "The policy chose an arm outside the LP's mix, as it does to try one out.",
     entries.ROUNDED: "The arm is drawn from the shares that the option LP gives the options.",
+    entries.RULED: "The arm is the nearest to the policy's choice that suits the rules and floors.",
     entries.SKIPPED: "The policy skips this round.",
     entries.STOPPED: "The policy has stopped.",
     entries.NO_ARM: "Every arm is unavailable, paused, or short of stock that is not reserved.",
@@ -56,7 +57,7 @@ class Decision:
         The round's features, where there is a calendar.
     probability : float
         The probability of this choice, given the policy's state and its draw of demand. It is NaN
-        for described arms.
+        for described arms, and where rules on prices or a floor had a part in the choice.
     limits : dict of str to float
         The most units that may be sold of each product whose supply is running short.
     reserved : dict of str to float
@@ -129,7 +130,7 @@ class Decision:
     @property
     def reserved(self) -> dict[str, float]:
         """The amount of each resource that is held until the outcome is reported."""
-        return self._entry.reserved.copy()
+        return {name: amount for name, amount in self._entry.reserved.items() if amount >= 0}
 
     @property
     def reason(self) -> Reason:

@@ -28,7 +28,7 @@ def by_decision(session: Session) -> pd.DataFrame:
             row |= {f"sales.{name}": sold for name, sold in outcome.quantities.items()}
             row |= {f"used.{name}": use for name, use in outcome.used.items()}
         rows.append(row)
-    used = [f"used.{name}" for name in index.problem.resources if name not in index.clocks]
+    used = [f"used.{name}" for name in index.stocks]
     return pd.DataFrame(rows, columns=[*LABELS, *(f"sales.{p}" for p in products), "reward", *used])
 
 

@@ -40,6 +40,7 @@ class ProblemIndex:
         self.arm_numbers, self.arm = self.names.numbers, self.names.arm
         self.products = {name: j for j, name in enumerate(self.problem.products)}
         self.segments = {name: s for s, name in enumerate(self.problem.segments)}
+        self.constraints = [self.problem.resources[own.row] for own in self.problem.constraints]
         self.inventory = stock = new_inventory(self.problem, "reserve")
         self.tolerance = dict(zip(self.problem.resources, stock.tolerance.tolist(), strict=True))
         self._outcome = outcome = new_outcome(self.problem)
@@ -53,6 +54,11 @@ class ProblemIndex:
     def in_order(self, amounts: Amounts) -> list[float]:
         """Amounts by resource, in the order of the problem's resources."""
         return [*map(amounts.__getitem__, self.problem.resources)]
+
+    def available(self, amounts: Amounts) -> list[float]:
+        """The same for a policy, to which a cap that was passed is only used up."""
+        ordered = self.in_order(amounts)
+        return self.problem.clipped(np.array(ordered)).tolist() if self.constraints else ordered
 
     def require_arm(self, name: Any) -> str:
         """The name, if it is an arm's. Otherwise `InputError` is raised."""
@@ -182,6 +188,12 @@ class ProblemIndex:
         """The resources that lose a unit every round."""
         return {self.problem.resources[i] for i in np.flatnonzero(self.problem.clocks)}
 
+    @cached_property
+    def stocks(self) -> list[str]:
+        """The resources that are neither clocks nor constraints."""
+        others = self.clocks | {*self.constraints}
+        return [name for name in self.problem.resources if name not in others]
+
     def _uses(self, arm: NamedArm) -> Amounts:
         use = self._outcome.use.item
         return {name: use(i) for name, i in arm.rows.items()}
@@ -199,7 +211,7 @@ def index_of(scenario: Scenario) -> ProblemIndex:
 def budgets_in(problem: Problem, through: int | None = None) -> Amounts:
     """A problem's budgets by name: whole, or without what is delivered after a round."""
     budgets = problem.budgets - (0.0 if through is None else problem.to_come(through))
-    return dict(zip(problem.resources, np.maximum(budgets, 0.0).tolist(), strict=True))
+    return dict(zip(problem.resources, problem.clipped(budgets).tolist(), strict=True))
 
 
 def require_name(what: str, name: Any, names: Mapping[str, Any]) -> str:

@@ -76,9 +76,13 @@ def require_suited(policy: Any, scenario: Scenario) -> None:
 
 
 def require_live(scenario: Scenario) -> None:
-    """Raise `InputError` if the scenario is one that only a simulation can play."""
+    """Raise `InputError` if the scenario is for simulation only, or its floors cannot be met."""
     if scenario.document.get("replay"):
         raise InputError(f"{scenario.name!r} replays a history. Use its season, or drop `replay`.")
+    if scenario.problem.is_signed.any():
+        from bwkopt.planning.feasibility import require_possible  # It is slow to import.
+
+        require_possible(scenario)
 
 
 class _Start:
@@ -107,7 +111,8 @@ class _Start:
     def write(self, session: Session) -> None:
         """Write the settings, the scenario and the history to an empty journal."""
         session.write(self.settings)
-        session.revise(self.scenario)
+        names = index_of(self.scenario).constraints if self.scenario.problem.constraints else ()
+        session.revise(self.scenario, dict.fromkeys(names, 0.0) or None)
         for entry in self.past:
             session.write(entry)
 

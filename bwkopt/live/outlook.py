@@ -36,7 +36,8 @@ class Outlook:
             for name, a in by_column.items()
             if a.observed and is_open[numbers[name]]
         }
-        self._left = np.array(index.in_order(accounts.less(accounts.expected)))
+        self._left = np.array(index.available(accounts.less(accounts.expected)))
+        self._left[index.problem.is_signed] = np.inf
         self._left += index.problem.to_come(accounts.delivered)
         if played and not index.problem.has_calendar:
             lives = np.minimum(index.problem.deadlines[[*played]], accounts.horizon or math.inf)

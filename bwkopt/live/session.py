@@ -12,7 +12,7 @@ from bwkopt.errors import BwkoptWarning
 from bwkopt.live.accounts import LAYOUT, Accounts
 from bwkopt.live.decision import Decision
 from bwkopt.live.index import ProblemIndex, budgets_in
-from bwkopt.live.storage.entries import Decided, JournalEntry, Revised
+from bwkopt.live.storage.entries import Amounts, Decided, JournalEntry, Revised
 from bwkopt.live.storage.journal import Journal, Snapshot
 from bwkopt.live.storage.sqlite import Store
 from bwkopt.loading import from_document
@@ -101,14 +101,22 @@ class Session:
         self.journal.append(self.accounts.length + 1, entry)
         self.accounts.apply(entry)
 
-    def revise(self, scenario: Scenario) -> None:
-        """Adopt a scenario. Resources that the accounts already have keep their budgets."""
+    def revise(self, scenario: Scenario, counted: Amounts | None = None) -> None:
+        """Adopt a scenario. Resources that the accounts already have keep their budgets.
+
+        Constraints keep theirs too, unless they are `counted` afresh, as in `Revised`.
+        """
         problem, accounts = scenario.problem, self.accounts
         budgets = budgets_in(problem, accounts.delivered)
-        new = {name: budget for name, budget in budgets.items() if name not in accounts.budgets}
+        kept = accounts.budgets.keys() - (() if counted is None else accounts.constraints)
+        new = {name: budget for name, budget in budgets.items() if name not in kept}
         clocks = [name for name, is_clock in zip(budgets, problem.clocks, strict=True) if is_clock]
         horizon = accounts.horizon or problem.horizon
-        self.write(Revised(scenario.document, new, clocks, horizon, bool(problem.description)))
+        for own in problem.constraints:
+            if own.is_per_round and (name := problem.resources[own.row]) in new:
+                new[name] *= (horizon or 1) / (problem.horizon or 1)
+        described = bool(problem.description)
+        self.write(Revised(scenario.document, new, clocks, horizon, described, counted))
         self._scenario = self.accounts.length, scenario
 
     def entry(self, place: int) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.formatting import plain_data
+from bwkopt.live import constraints
 from bwkopt.live.accounts import Accounts, ArmAccount
 from bwkopt.live.index import ProblemIndex
 from bwkopt.live.option_accounts import option_accounts
@@ -54,6 +55,9 @@ class Status:
         Where the arms are described it has a row for each option, without the uses.
     described : bool
         Whether the arms are described.
+    constraints : DataFrame
+        For each `side` of a constraint: its `limit`, its `total` so far, what `pending` decisions
+        are likely to add, its `shortfall` as the total stands, and its latest `shadow_price`.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Status:
     resources: pd.DataFrame = field(repr=False)
     arms: pd.DataFrame = field(repr=False)
     described: bool = field(default=False, repr=False)
+    constraints: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `--json` prints."""
@@ -110,6 +115,7 @@ def status_of(session: Session) -> Status:
     resources = [
         _resource(accounts, outlook, *own)
         for own in zip(index.problem.resources, later, strict=True)
+        if own[0] not in index.constraints
     ]
     return Status(
         scenario=index.scenario.name,
@@ -126,6 +132,7 @@ def status_of(session: Session) -> Status:
         resources=pd.DataFrame(resources),
         arms=_arms(accounts, index, by_column),
         described=accounts.is_described,
+        constraints=constraints.table(session),
     )
 
 
@@ -151,8 +158,7 @@ def _arms(
 ) -> pd.DataFrame:
     rows, fitting = [], index.suppliable(accounts.remaining).tolist()
     lows, highs = (bound.tolist() for bound in index.problem.reward_bounds)
-    stocks = [name for name in index.problem.resources if name not in index.clocks]
-    stocks = [] if index.problem.description else stocks
+    stocks = [] if index.problem.description else index.stocks
     states = np.where(fitting, entries.OPEN, "short").astype(object)
     for state in entries.PAUSED, entries.RETIRED:
         states[index.holding([name for name, own in accounts.closed.items() if own == state])] = (

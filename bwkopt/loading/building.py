@@ -20,6 +20,7 @@ from bwkopt.loading.describing import check_fill
 from bwkopt.loading.error_list import MAX_ERRORS, ErrorList, Origin, Place
 from bwkopt.loading.fields import FieldGroup, has_any_columns, shapes
 from bwkopt.loading.products import Selling
+from bwkopt.loading.restricting import restricted, without_barred_arms
 from bwkopt.loading.schedules import scheduled_fields, with_deliveries, with_schedule
 from bwkopt.loading.scheduling import stretch_schedule
 from bwkopt.loading.schema import Document, HistoryRecord, ScenarioParts
@@ -44,7 +45,7 @@ def build(document: dict[str, Any], origin: Origin, scale: float = 1.0) -> Scena
         scaled = Origin(f"{origin.file} at scale {scale:g}", rows, origin.problems)
         return build(plain, scaled)
     try:
-        parts = scenario.parts(errors)
+        parts = without_barred_arms(scenario, scenario.parts(errors), errors)
         _check_parts(scenario, parts, errors)
         built = None if errors.any() else _scheduled(scenario, parts, plain, errors)
         if built and not errors.any():
@@ -60,10 +61,13 @@ def build(document: dict[str, Any], origin: Origin, scale: float = 1.0) -> Scena
 def _scheduled(
     scenario: Document, parts: ScenarioParts, document: dict[str, Any], errors: ErrorList
 ) -> Scenario:
+    def steady(own: ScenarioParts) -> Scenario:
+        return restricted(_assembled(scenario, own, document), scenario, own, errors)
+
     if not (isinstance(scenario, Selling) and scheduled_fields(scenario, parts.resources)):
-        return _assembled(scenario, parts, document)
+        return steady(parts)
     parts = replace(parts, resources=with_deliveries(scenario, parts.resources))
-    return with_schedule(_assembled(scenario, parts, document), scenario, parts.resources, errors)
+    return with_schedule(steady(parts), scenario, parts.resources, errors)
 
 
 def _assembled(scenario: Document, parts: ScenarioParts, document: dict[str, Any]) -> Scenario:

@@ -16,7 +16,8 @@ def _not_tiny(amount: float) -> float:
     return amount
 
 
-def _whole(value: Any) -> Any:
+def whole(value: Any) -> Any:
+    """A whole number as an `int`, however it was written."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -32,8 +33,8 @@ Positive = Annotated[float, Field(strict=True, gt=0, le=_LARGEST), AfterValidato
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Error = Annotated[float, Field(strict=True, ge=0, le=10)]
 """The standard deviation of a logarithm."""
-Rounds = Annotated[int, Field(strict=True, ge=1, le=limits.ROUNDS), BeforeValidator(_whole)]
-Count = Annotated[int, Field(strict=True, ge=1, le=10**6), BeforeValidator(_whole)]
+Rounds = Annotated[int, Field(strict=True, ge=1, le=limits.ROUNDS), BeforeValidator(whole)]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**6), BeforeValidator(whole)]
 Name = Annotated[str, Field(min_length=1)]
 
 ONE_OR_MORE = BeforeValidator(_listed)

@@ -20,7 +20,7 @@ def full_lists(options: list[PriceOption]) -> list[list[PriceOption]]:
 
 
 def partial_lists(
-    by_segment: Mapping[str | None, list[PriceOption]], most: int, has_choice: bool
+    by_segment: Mapping[str | None, list[PriceOption]], most: int, may_drop_any: bool
 ) -> Iterator[tuple[str | None, list[PriceOption]]]:
     """Every price list that leaves some products off, with its segment, the fullest first.
 
@@ -28,7 +28,7 @@ def partial_lists(
     `InputError` is raised if they are still too many.
     """
     choice_sets = {segment: by_product(options) for segment, options in by_segment.items()}
-    for is_optional in (_may_be_left_off, _may_be_worth_leaving_off)[: 2 - has_choice]:
+    for is_optional in (_may_be_left_off, _may_be_worth_leaving_off)[: 2 - may_drop_any]:
         counts = [(_count(group, is_optional), len(group)) for group in choice_sets.values()]
         arms, items = sum(n for n, _ in counts), sum(n * products for n, products in counts)
         if arms <= most and items <= limits.ARM_ITEMS:

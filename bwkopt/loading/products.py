@@ -27,6 +27,7 @@ from bwkopt.loading.fields import (
     Number,
     Positive,
 )
+from bwkopt.loading.rules import PriceRules, Ruled
 from bwkopt.loading.scheduling import Scheduling
 from bwkopt.loading.schema import Document, Uses, label
 
@@ -125,6 +126,8 @@ class ProductRow(FieldGroup):
     """Its `max_demand`, if not the scenario's."""
     histogram: HistogramName = None
     """For `empirical` demand: its rows in `histograms`, rescaled to the mean at each price."""
+    rules: PriceRules | None = None
+    """Rules on its price, each in place of the scenario's."""
     fit: FitRecord | None = None
     """Its history, and the uncertainty of its demand figures."""
 
@@ -147,7 +150,7 @@ class PriceRow(FieldGroup):
     """For `empirical` demand: the rows in `histograms` that hold the demand at this price."""
 
 
-class Selling(Scheduling, Shopping, Describable, Document):
+class Selling(Ruled, Scheduling, Shopping, Describable, Document):
     """The fields of the kinds that sell products at prices."""
 
     demand: Family = "bernoulli"
@@ -164,6 +167,18 @@ class Selling(Scheduling, Shopping, Describable, Document):
     """The values of `empirical` distributions."""
     round_length: Literal["day", "week", "month"] | None = None
     """How long a round lasts. A live agent's history, or a log, is added up to such rounds."""
+
+    def rules_by_product(self) -> dict[str, PriceRules]:
+        """The products' own rules."""
+        rows: list[ProductRow] = getattr(self, "products", [])
+        return {row.name: row.rules for row in rows if row.rules}
+
+    @property
+    def may_drop_any(self) -> bool:
+        """Whether a price list may have to leave off a product that has stock and makes money."""
+        limits_arms = self.rules and (self.rules.price_order or self.rules.max_products)
+        names_products = any(row.product or row.category for row in self.constraints)
+        return bool(self.has_choice or limits_arms or names_products)
 
     @property
     def most_listed(self) -> int:

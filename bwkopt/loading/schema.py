@@ -8,6 +8,7 @@ from bwkopt.core.assembly import ArmSpec, OptionSpecs, Resource, Segments, Shopp
 from bwkopt.core.fit import MarketFit, ProductFit
 from bwkopt.core.problem import Stockout, Structure
 from bwkopt.core.scenario import KindTraits
+from bwkopt.loading.constraints import ConstraintRow
 from bwkopt.loading.error_list import ErrorList, Place
 from bwkopt.loading.fields import SCALED, Amount, FieldGroup, Name, NameIn, Number, Rounds
 
@@ -110,6 +111,8 @@ class Document(FieldGroup):
     """`stop` ends the run at the first round that would pass a budget. `continue` caps sales at
     what is left and withdraws the arms that can no longer be supplied. `reserve` is a live agent's
     rule: it sets stock aside, and limits sales, before demand is seen."""
+    constraints: list[ConstraintRow] = []
+    """Caps and floors on totals over the horizon."""
     history: HistoryRecord | None = None
     """The history that the scenario was fitted to."""
     draw_demand: bool = False

@@ -61,7 +61,7 @@ def value_range(scenario: Scenario, value: float) -> tuple[float, float] | None:
 
 def _values(scenario: Scenario, means: Iterator[Floats]) -> Iterator[float]:
     problem, lp = scenario.problem, fluid_lp(scenario)
-    pattern, start = problem.use_bounds[1] > 0, None
+    pattern, start = problem.use_bounds[1] != 0, None
     for quantities in means:
         reward, use = problem.outcomes(quantities)
         lp.reward[:], lp.use[:] = reward, problem.charged(use)

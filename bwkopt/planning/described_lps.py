@@ -8,7 +8,7 @@ import numpy as np
 
 from bwkopt.core.contents import name_of
 from bwkopt.core.scenario import Scenario
-from bwkopt.engines import highs, solving
+from bwkopt.engines import floors, solving
 from bwkopt.engines.choice.sales_based import SalesBasedLp, sales_based_lp
 from bwkopt.engines.data import LpData, new_lp
 from bwkopt.engines.described.declared import declare_options
@@ -42,7 +42,7 @@ def named_lp(best: DescribedOptimum) -> PlanLp:
         return plan_lp_of(*best.priced_by, *_sales_names(compact))
     lp, labels = _over_mix(best)
     form = solving.plain_form(lp)
-    return plan_lp_of(form, highs.solve(form), labels.resources, labels.arms, is_restricted=True)
+    return plan_lp_of(form, floors.solve(form), labels.resources, labels.arms, is_restricted=True)
 
 
 def plan_lp_of(

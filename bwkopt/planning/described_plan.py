@@ -84,7 +84,7 @@ def _resources(problem: Problem, best: DescribedOptimum, face: OptimalFace) -> p
     budget, prices = problem.budgets, np.append(best.duals[:-1], best.round_values[-1])
     used = best.pulls @ best.means.use
     used[-1] = sum(arm.pulls for arm in best.mix)
-    is_used_up = used >= budget * (1 - 1e-8)
+    is_used_up = (used >= budget * (1 - 1e-8)) & ~problem.is_signed
     low, high = np.full((2, len(budget)), np.nan)
     if best.priced_by:
         low[:-1], high[:-1] = price_ranges(*best.priced_by, face, len(budget) - 1)
@@ -108,9 +108,11 @@ def _has_other_prices(best: DescribedOptimum, face: OptimalFace) -> bool:
 
 
 def _gap_warning(best: DescribedOptimum) -> str | None:
-    if best.gap <= MAX_GAP:
+    if best.gap <= MAX_GAP or best.shortfalls.any():
         return None
+    rules = best.scenario.problem.rules
+    cause = " The bound may not allow for price_order." * bool(rules and len(rules.price_order))
     return (
         f"The search for arms stopped at its limit. Some other mix may earn more than this one, "
-        f"which is {best.gap:.1%} below the upper bound."
+        f"which is {best.gap:.1%} below the upper bound.{cause}"
     )

@@ -1,6 +1,7 @@
 """The LP behind a plan: a scenario's LP (3), or a model that the user declared and extended."""
 
 import warnings
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -11,11 +12,12 @@ from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.engines import highs, solving
 from bwkopt.engines.data import LpData, fluid_lp
 from bwkopt.engines.labelled import Labels
-from bwkopt.engines.linear_model import Coefficients, ColumnPart, Name, RowSide
+from bwkopt.engines.linear_model import Coefficients, ColumnPart, LinearModel, Name, RowSide
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.errors import BwkoptWarning, InputError, SolverError
 from bwkopt.formatting import number
 from bwkopt.planning.described_lps import declare_described
+from bwkopt.planning.feasibility import NamedRows, conflict_text
 from bwkopt.planning.named_lp import PlanLp
 from bwkopt.planning.scheduled_plan import declare_scheduled
 
@@ -28,7 +30,9 @@ IDLE_TIME_BUDGET = (
 
 
 def declare(scenario: Scenario, engine: str = "pyomo") -> Any:
-    """Declare a scenario's LP (3) as a Pyomo or CVXPY model, to extend and pass to `plan`.
+    """Declare a scenario's LP (3) as a Pyomo or CVXPY model, to add constraints to.
+
+    `plan`, `run`, `sweep` and `Agent` take it back as `model=`.
 
     Parameters
     ----------
@@ -43,9 +47,9 @@ def declare(scenario: Scenario, engine: str = "pyomo") -> Any:
         In Pyomo, a `ConcreteModel` with the variable `pulls`, the objective `total_reward`, and the
         constraints `within_budget` and `within_requests`. In CVXPY, a record of the `objective`,
         the `constraints`, the `variables` and the `parameters`. For described arms it is the
-        option LP, with the variable `on_offer`, which `plan` does not take back. Where those
-        substitute, it is the sales-based LP if that is exact, and else (3) over the plan's arms.
-        Where rounds differ, it is (3) by blocks, which `plan` does not take back either.
+        option LP, with the variable `on_offer`. Where those substitute, it is the sales-based LP if
+        that is exact, and else (3) over the plan's arms, which cannot be passed back. Where rounds
+        differ, it is (3) by blocks.
 
     Examples
     --------
@@ -87,21 +91,29 @@ def solve_scenario(scenario: Scenario, engine: str) -> tuple[PlanLp, BasicSoluti
 
 def solve_model(scenario: Scenario, model: Any) -> tuple[PlanLp, BasicSolution]:
     """Solve a model from `declare` as it now stands."""
-    reader = import_module(f"bwkopt.engines.{_language_of(model)}_reader")
+    reader = import_module(f"bwkopt.engines.{language_of(model)}_reader")
     with progress.step("Reading the model"):
         coefficients = reader.coefficients_of(model, Labels.of(scenario.problem))
         _require_declared_from(scenario, model, coefficients)
         linear = reader.read(model, coefficients)
-        form, rows, columns = linear.standard_form()
     problem = scenario.problem
-    if problem.segments and form.bound[problem.time_row] != problem.horizon:
+    lp, solution = solve_linear(linear, (*problem.resources, *problem.segments), problem.arms)
+    if problem.segments and lp.form.bound[problem.time_row] != problem.horizon:
         warnings.warn(IDLE_TIME_BUDGET, BwkoptWarning, stacklevel=4)
-    for i, name in enumerate((*problem.resources, *problem.segments)):
+    return lp, solution
+
+
+def solve_linear(
+    linear: LinearModel, first_rows: Sequence[str] = (), first_columns: Sequence[str] = ()
+) -> tuple[PlanLp, BasicSolution]:
+    """Solve a user's model, whose first rows and columns get these names."""
+    form, rows, columns = linear.standard_form()
+    for i, name in enumerate(first_rows):
         rows[i] = rows[i]._replace(name=Name(name))
-    for k, name in enumerate(problem.arms):
+    for k, name in enumerate(first_columns):
         columns[k] = columns[k]._replace(name=Name(name))
     sense = 1.0 if linear.maximises else -1.0
-    lp = PlanLp(form, rows, columns, coefficients, linear.constant, sense, is_extended=True)
+    lp = PlanLp(form, rows, columns, linear.coefficients, linear.constant, sense, is_extended=True)
     try:
         with progress.step("Solving the model"):
             return lp, highs.solve(form)
@@ -109,10 +121,26 @@ def solve_model(scenario: Scenario, model: Any) -> tuple[PlanLp, BasicSolution]:
         raise highs.UnboundedError(
             "the model is unbounded: its objective can improve without end. Bound its variables."
         ) from None
+    except highs.InfeasibleError as error:
+        raise highs.InfeasibleError(f"{error}. {_conflict(lp)}".strip()) from None
 
 
-def _language_of(model: Any) -> str:
-    if hasattr(model, "component_data_objects") and hasattr(model, "pulls"):
+def _conflict(lp: PlanLp) -> str:
+    """Rows that the language added always hold, and a floor of the scenario is a constraint."""
+    constraints, budgets = list[NamedRows](), list[NamedRows]()
+    for i, row in enumerate(lp.rows):
+        is_budget = i < lp.coefficients.declared_rows and lp.form.bound[i] >= 0
+        text = f"the {number(lp.form.bound[i], 6)} of " * bool(is_budget) + repr(str(row.name))
+        if row.name.name:
+            (budgets if is_budget else constraints).append(NamedRows(text, np.array([i])))
+    return conflict_text(lp.form, constraints, budgets) or ""
+
+
+def language_of(model: Any) -> str:
+    """The engine whose language a declared model is in."""
+    if hasattr(model, "component_data_objects") and any(
+        hasattr(model, name) for name in ("pulls", "on_offer", "sales")
+    ):
         return "pyomo"
     if all(hasattr(model, name) for name in ("objective", "constraints", "limits")):
         return "cvxpy"

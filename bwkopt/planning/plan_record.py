@@ -13,7 +13,7 @@ from bwkopt.core.closure import planned_closure
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines.labelled import Basis
 from bwkopt.formatting import plain_data
-from bwkopt.planning import against_history
+from bwkopt.planning import against_history, rule_optimum
 from bwkopt.planning.export import export
 from bwkopt.planning.named_lp import PlanLp
 
@@ -102,8 +102,23 @@ class PlanRecord:
     @property
     def model_warnings(self) -> list[str]:
         """The warnings that the plan is not what the scenario's author may take it for."""
-        closure = planned_closure(self.scenario.problem, self.resources.binding.to_numpy())
-        return [*filter(None, [closure]), *self._notes]
+        problem = self.scenario.problem
+        binding = self.resources.binding.reindex(problem.resources, fill_value=False).to_numpy()
+        doubts = planned_closure(problem, binding), rule_optimum.ignored_warning(problem)
+        return [*filter(None, doubts), *self._notes]
+
+    @property
+    def ignored_rules(self) -> list[str]:
+        """The rules that the plan and its bound need not keep, though every policy does."""
+        return rule_optimum.ignored_rules(self.scenario.problem)
+
+    @cached_property
+    def optimum_under_rules(self) -> float | None:
+        """The most that a policy can expect under the rules on how prices change.
+
+        It is None without such rules, and beyond a small dynamic program for one product and stock.
+        """
+        return None if self._lp.is_extended else rule_optimum.optimum_under_rules(self.scenario)
 
     @property
     def lp_value(self) -> float:
@@ -137,6 +152,8 @@ class PlanRecord:
             "history_value",
             *TABLES,
             "space_price",
+            "ignored_rules",
+            "optimum_under_rules",
             "degenerate",
             "unique",
             "warnings",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bwkopt.core.constraints import TOLERANCE
 from bwkopt.core.contents import contents_of
 from bwkopt.core.problem import Problem
 from bwkopt.engines.solution import BasicSolution
@@ -76,6 +77,7 @@ def constraints(lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
     """A row for each side of an added constraint or bound."""
     added = [i for i in range(lp.coefficients.declared_rows, len(lp.rows)) if lp.rows[i].name.name]
     slack, price = solution.slacks[added], solution.duals[added]
+    sign = np.array([1.0 if lp.rows[i].side == "upper" else -1.0 for i in added])
     return named(
         [lp.rows[i].name.name for i in added],
         binding=slack == 0,
@@ -83,6 +85,25 @@ def constraints(lp: PlanLp, solution: BasicSolution) -> pd.DataFrame:
         slack=slack,
         side=[lp.rows[i].side for i in added],
         entry=[lp.rows[i].name.entry for i in added],
+        limit=sign * lp.form.bound[added] + 0.0,
+        total=sign * (lp.form.bound[added] - slack) + 0.0,
+    )
+
+
+def stated_constraints(problem: Problem, resources: pd.DataFrame) -> pd.DataFrame:
+    """The same for the scenario's own constraints, from their rows among the resources."""
+    rows, sign = resources[problem.is_constraint], np.array([c.sign for c in problem.constraints])
+    budget, used = rows.budget.to_numpy(), rows.used.to_numpy()
+    is_tight = np.abs(budget - used) <= TOLERANCE * np.maximum(np.abs(budget), 1.0)
+    return named(
+        [own.name for own in problem.constraints],
+        binding=is_tight | (used > budget),
+        shadow_price=rows.shadow_price.to_numpy(),
+        slack=np.where(is_tight, 0.0, budget - used),
+        side=[own.side for own in problem.constraints],
+        entry=[""] * len(sign),
+        limit=sign * budget + 0.0,
+        total=sign * np.where(is_tight, budget, used) + 0.0,
     )
 
 
@@ -101,7 +122,16 @@ def without_segments_or_additions() -> dict[str, Any]:
     none, flags = np.zeros(0), np.zeros(0, dtype=bool)
     return {
         "segments": named([], requests=none, accepted=none, accepted_share=none, shadow_price=none),
-        "constraints": named([], binding=flags, shadow_price=none, slack=none, side=[], entry=[]),
+        "constraints": named(
+            [],
+            binding=flags,
+            shadow_price=none,
+            slack=none,
+            side=[],
+            entry=[],
+            limit=none,
+            total=none,
+        ),
         "variables": named([], value=none),
     }
 

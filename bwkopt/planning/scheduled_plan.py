@@ -73,7 +73,7 @@ def _resources(best: ScheduledOptimum) -> pd.DataFrame:
     used, prices = best.pulls @ problem.sparse_fixed_use, np.full(len(budget), np.nan)
     used[stocks], prices[stocks] = best.solved.pulls @ best.lp.use, best.prices[0]
     used[-1], prices[-1] = best.rounds_played, best.bounds.values @ timeline.rounds / budget[-1]
-    is_used_up = used >= budget * (1 - 1e-8)
+    is_used_up = (used >= budget * (1 - 1e-8)) & ~problem.is_signed
     is_priced = ~problem.clocks & (prices > problem.salvage * (1 + 1e-9))
     return plan_tables.named(
         problem.resources,
@@ -192,7 +192,7 @@ def _named_lp(best: ScheduledOptimum) -> PlanLp:
 
 
 def _gap_warning(best: ScheduledOptimum) -> str | None:
-    if best.gap <= MAX_GAP:
+    if best.gap <= MAX_GAP or not best.solved.meets_floors:
         return None
     is_grouped = len(best.lp.blocks) < best.lp.blocks.of.size
     cause = "Unlike rounds are too many to plan apart" if is_grouped else "The search hit its limit"

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,16 @@ import pandas as pd
 
 from bwkopt import progress
 from bwkopt.core.arrays import Floats
-from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS
 from bwkopt.core.scenario import Scenario, require_scenario
 from bwkopt.engines import solving
 from bwkopt.engines.labelled import Basis, Labels
 from bwkopt.engines.standard_form import Scaling
-from bwkopt.errors import BwkoptWarning, InputError
+from bwkopt.errors import BwkoptWarning
 from bwkopt.planning import plan_tables, product_tables
 from bwkopt.planning.by_option import option_lp, space_prices
 from bwkopt.planning.described_plan import solve_described_plan
 from bwkopt.planning.diversion import diversions
+from bwkopt.planning.feasibility import missed_floors, require_feasible
 from bwkopt.planning.named_lp import PlanLp
 from bwkopt.planning.plan_lp import solve_model, solve_scenario
 from bwkopt.planning.plan_record import PlanRecord
@@ -27,22 +28,42 @@ from bwkopt.planning.sensitivity import OptimalFace
 
 
 def solve_plan(scenario: Scenario, engine: str = "pyomo", model: Any = None) -> PlanRecord:
-    """Solve LP (3) over the whole horizon, or else the user's model."""
+    """Solve LP (3) over the whole horizon, or else the user's model of listed arms."""
     require_scenario(scenario)
     solving.require_engine(engine)
-    if scenario.problem.schedule:
-        if model is not None:
-            raise InputError(f"model: {NEEDS_STEADY_ROUNDS}. Solve the model in its own language.")
-        result = solve_scheduled_plan(scenario, engine)
-    elif not scenario.problem.description:
+    if model is not None:
         result = _listed_plan(scenario, engine, model)
-    elif model is None:
-        result = solve_described_plan(scenario, engine)
     else:
-        raise InputError(f"model: {NEEDS_LISTED_ARMS}. Solve the option LP in its own language.")
+        require_feasible(scenario, engine)
+        if scenario.problem.schedule:
+            result = solve_scheduled_plan(scenario, engine)
+        elif scenario.problem.description:
+            result = solve_described_plan(scenario, engine)
+        else:
+            result = _listed_plan(scenario, engine, None)
+    result = _with_constraints_apart(result)
     for warning in result.model_warnings:
         warnings.warn(warning, BwkoptWarning, stacklevel=3)
     return result
+
+
+def _with_constraints_apart(plan: PlanRecord) -> PlanRecord:
+    """Move the rows of the scenario's constraints out of the tables of resources."""
+    problem, rows = plan.scenario.problem, plan.resources
+    if not problem.constraints:
+        return plan
+    own, names = plan_tables.stated_constraints(problem, rows), rows.index[problem.is_constraint]
+    return replace(
+        plan,
+        resources=rows[~problem.is_constraint],
+        constraints=pd.concat([own, plan.constraints]) if len(plan.constraints) else own,
+        stock=plan.stock[~plan.stock.resource.isin(names)].reset_index(drop=True)
+        if len(plan.stock)
+        else plan.stock,
+        _notes=[*plan._notes, *missed_floors(problem, rows.used.to_numpy())]
+        if not plan._lp.is_extended
+        else plan._notes,
+    )
 
 
 def _listed_plan(scenario: Scenario, engine: str, model: Any) -> PlanRecord:
@@ -82,6 +103,7 @@ def _space_price(scenario: Scenario, pulls: Floats, resources: pd.DataFrame) -> 
     twin = scenario.problem.by_option
     if (
         not twin
+        or (twin.rules and twin.rules.limits_arms)
         or math.isinf(twin.require_description().capacity)
         or not (lp := option_lp(scenario, pulls, resources.shadow_price.to_numpy()))
     ):

@@ -29,7 +29,7 @@ def value_curves(plan: PlanRecord, resources: list[str]) -> pd.DataFrame:
     steps = int(np.clip(most / max(len(form.entries) * len(resources), 1), 4, 24)) // 2 * 2
     start, curves = (lp.solution or highs.solve(form)).basic, []
     for name in resources:
-        row, resource = plan.resources.index.get_loc(name), plan.resources.loc[name]
+        row, resource = plan.scenario.problem.resources.index(name), plan.resources.loc[name]
         top = 2 * resource.budget or 10 * plan.scenario.problem.use_range[row]
         ends = [end for end in (resource.budget_low, resource.budget_high) if 0 < end < top]
         budgets = np.unique([*np.linspace(0, top, steps + 1), *ends])

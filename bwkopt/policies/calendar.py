@@ -18,7 +18,7 @@ from bwkopt.demand.model import RefitSchedule
 from bwkopt.demand.protocol import Exploration
 from bwkopt.demand.structured import assumption
 from bwkopt.jit import Struct
-from bwkopt.policies.auto.exploration import WIDE_SCALE, WIDE_SHARE, explore_pooled
+from bwkopt.policies.auto.exploration import WIDE_SCALE, WIDE_SHARE, explore_pooled, new_exploration
 from bwkopt.policies.linearised import MOST_SOLVES, LinearisedLps, new_linearised_lps
 from bwkopt.runtime.allotment import NOW, Allotment, new_allotment
 from bwkopt.runtime.described_state import DescribedState
@@ -156,7 +156,12 @@ def prepare_learner(problem: Problem, is_plain: bool) -> PreparedPolicy:
 
     def new_demand(timing: Timing) -> tuple[LearntDemand, OptionDemand]:
         model = new_calendar_demand(problem, timing.context, timing.outcome_context)
-        parts = RefitSchedule(model, REFIT_GROWTH), model, timing, Exploration()
+        parts = (
+            RefitSchedule(model, REFIT_GROWTH),
+            model,
+            timing,
+            Exploration() if is_plain else new_exploration(problem),
+        )
         return LearntDemand(*parts, problem.horizon or 1, is_plain), model.steady.drawn
 
     notes = assumption(problem), "Learns how the features move demand and its elasticity."
@@ -168,5 +173,9 @@ def _prepare_thompson(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
 
 
 TS_CONTEXTUAL = PolicyDefinition(
-    _prepare_thompson, prepare_described=_prepare_thompson, prepare_scheduled=_prepare_thompson
+    _prepare_thompson,
+    prepare_described=_prepare_thompson,
+    prepare_scheduled=_prepare_thompson,
+    plays_mix=True,
+    resolves=True,
 )

@@ -115,6 +115,8 @@ RESOLVE_LP = PolicyDefinition(
     segments=True,
     prepare_described=_prepare_resolving,
     prepare_scheduled=_prepare_resolving,
+    plays_mix=True,
+    resolves=True,
 )
 FITTED_PLAN = replace(RESOLVE_LP, options=FittedPlanOptions, keeps_to_fit=True)
 STATIC_LP = PolicyDefinition(
@@ -123,4 +125,5 @@ STATIC_LP = PolicyDefinition(
     segments=True,
     prepare_described=prepare_static,
     prepare_scheduled=prepare_planned,
+    plays_mix=True,
 )

@@ -6,12 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS
+from bwkopt.core.problem import NEEDS_LISTED_ARMS, NEEDS_STEADY_ROUNDS, Problem
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, suggest
+from bwkopt.formatting import quoted
 from bwkopt.policies import user
 from bwkopt.policies.spec import PolicySpec
 from bwkopt.runtime.protocol import PolicyDefinition, PolicyOptions, PreparedPolicy, UnsuitedError
+from bwkopt.runtime.rules.review import DRAWS
 
 POLICIES = {
     "auto": "auto.policy:AUTO",
@@ -53,6 +55,10 @@ def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
     try:
         if problem.segments and not definition.segments:
             raise UnsuitedError("it cannot use segments. Try auto, resolve-lp or bid-price")
+        if not definition.plays_mix and (floors := _floors(problem)):
+            raise UnsuitedError(
+                f"it paces caps only, and cannot honour {floors}. Try auto or ts-update"
+            )
         own_prepare = definition.prepare_described if problem.description else definition.prepare
         if problem.schedule and definition.oracle and not definition.prepare_scheduled:
             raise UnsuitedError(f"{NEEDS_STEADY_ROUNDS}. Try auto or resolve-lp")
@@ -67,8 +73,19 @@ def prepare(policy: Any, scenario: Scenario) -> PreparedPolicy:
         raise InputError(message) from None
     if problem.has_calendar and not definition.prepare_scheduled:
         prepared = replace(prepared, notes=(*prepared.notes, "Ignores the calendar's features."))
+    resolves = definition.resolves and prepared.settings.get("resolve", True)
+    if problem.limits_price_changes and not resolves:
+        note = "Does not plan for the rules on prices, and is held to them."
+        prepared = replace(prepared, notes=(*prepared.notes, note))
+    prepared = replace(prepared, review_draws=resolves * (1 if definition.oracle else DRAWS))
     is_oracle = definition.oracle and not (definition.keeps_to_fit and scenario.fit.is_drawn)
     return replace(prepared, name=spec.label, problem=problem, oracle=is_oracle)
+
+
+def _floors(problem: Problem) -> str:
+    """The names of the signed constraints, for a message."""
+    names = [*dict.fromkeys(own.name for own in problem.constraints if own.is_signed)]
+    return quoted(names) if names else ""
 
 
 def definition_of(name: str) -> PolicyDefinition:

@@ -61,7 +61,7 @@ class Turn:
 
     @cached_property
     def available(self) -> Flags:
-        """For each arm, whether it may be played now."""
+        """For each arm, whether stock and the rules on prices let it be played now."""
         state = self._runner.state
         return state.lp.open & (np.maximum(state.lp.segment, 0) == state.segment)
 
@@ -88,7 +88,7 @@ class Turn:
         lp.reward[:] = _checked("reward", reward, lp.reward.shape)
         if budget is not None:
             lp.budget[:] = _checked("budget", budget, lp.budget.shape)
-            if (lp.budget < 0).any():
+            if (lp.budget < 0)[~runner.problem.is_signed].any():
                 raise InputError(f"turn.solve: budget {lp.budget} has a negative entry.")
         self._write_use(use)
         runner.handle_request(self._kernels.solve.call())
@@ -157,7 +157,8 @@ class DescribedTurn(Turn):
         matrix = csr_array(use if issparse(use) else np.asarray(use, dtype=float))[:-1]
         entries = _checked("use", matrix.data, matrix.data.shape)
         lp.use.value[:] = in_pattern(problem, csr_array(matrix.T))
-        if (entries < 0).any() or np.count_nonzero(entries) != np.count_nonzero(lp.use.value):
+        is_negative = (lp.use.value < 0) & ~lp.is_signed[lp.use.column]
+        if is_negative.any() or np.count_nonzero(entries) != np.count_nonzero(lp.use.value):
             raise InputError(
                 "turn.solve: use has a negative entry, or one for a resource that its option does "
                 "not use."

@@ -73,11 +73,7 @@ class UserPolicyAdapter:
         if arm is None:
             return SKIP
         try:
-            return (
-                self._described(arm)
-                if self._runner.problem.description
-                else self._listed(arm, turn)
-            )
+            return self._described(arm) if self._runner.problem.description else self._listed(arm)
         except _NoArmError as reason:
             name = PolicySpec.of(self._policy).label
             shown = repr(arm) if np.isscalar(arm) else reprlib.repr(arm)
@@ -90,10 +86,13 @@ class UserPolicyAdapter:
         is_valid = isinstance(index, int | np.integer) and 0 <= index < len(self._columns)
         return int(index) if is_valid else None  # type: ignore[arg-type]
 
-    def _listed(self, arm: Any, turn: Turn) -> int:
+    def _listed(self, arm: Any) -> int:
         if (index := self._column(arm)) is None:
             raise _NoArmError("which is not an arm. Return an arm's name or index, or None to skip")
-        if not turn.available[index]:
+        runner = self._runner
+        if not (
+            runner.in_stock[index] and max(runner.problem.segment[index], 0) == runner.state.segment
+        ):
             raise _NoArmError("which cannot be played now. Choose among `turn.available`")
         return index
 
@@ -109,7 +108,7 @@ class UserPolicyAdapter:
             )
         if not len(options):
             return SKIP
-        if flaw := set_options(rounding, options, problem):
+        if flaw := set_options(rounding, options, problem, self._runner.in_stock):
             raise _NoArmError(f"which {flaw}")
         return DESCRIBED
 

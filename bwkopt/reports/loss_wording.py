@@ -5,10 +5,15 @@ import pandas as pd
 from bwkopt.formatting import TextTable, number
 from bwkopt.reports.naming import has_long_names, has_options
 from bwkopt.studies.study_record import StudyRecord
-from bwkopt.studies.summary import EMPTY_SPACE, STRANDED, WRONG_ARM, WRONG_OFFER
+from bwkopt.studies.summary import EMPTY_SPACE, SLACK, STRANDED, WRONG_ARM, WRONG_OFFER
 
-_PREFIX = {WRONG_ARM: "arm: ", WRONG_OFFER: "wrong offer: ", STRANDED: "unused: "}
-_PLURAL = {WRONG_ARM: "arms", WRONG_OFFER: "products' offers", STRANDED: "resources"}
+_PREFIX = {WRONG_ARM: "arm: ", WRONG_OFFER: "wrong offer: ", STRANDED: "unused: ", SLACK: "slack: "}
+_PLURAL = {
+    WRONG_ARM: "arms",
+    WRONG_OFFER: "products' offers",
+    STRANDED: "resources",
+    SLACK: "constraints",
+}
 
 
 def named_losses(study: StudyRecord) -> pd.DataFrame:

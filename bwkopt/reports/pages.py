@@ -109,6 +109,9 @@ def _study_sections(study: StudyRecord) -> list[Section]:
             by_product,
         ),
     ]
+    if tables := wording.rule_tables(study, MAX_ROWS):
+        kept = "No run passes a cap or breaks a rule. A run that misses a floor counts as short."
+        sections.append(Section("Rules and constraints", kept, tables=tables))
     if total:
         burn = f"The mean over the runs. Below the dotted line, a policy spends faster.{cut}"
         sections.append(Section("Resources against their pace", burn, study_plots.resources(study)))

@@ -19,9 +19,7 @@ SHADES = "#8ec4e6", "#f3cf85", "#9bd9c5", "#e6bfd5"
 def curves_of(plan: PlanRecord) -> pd.DataFrame:
     """The value curves of the resources that are worth most."""
     problem = plan.scenario.problem
-    table = (
-        plan.resources.iloc[problem.stock_rows] if problem.description else priced_resources(plan)
-    )
+    table = plan.resources.iloc[:-1] if problem.description else priced_resources(plan)
     worth = (table.budget * table.shadow_price).nlargest(charts.most_panels(problem))
     return value_curves(plan, [name for name in table.index if name in worth.index])
 

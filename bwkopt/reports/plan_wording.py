@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bwkopt.formatting import TextTable, number, printable
+from bwkopt.formatting import TextTable, limit_text, number, printable
 from bwkopt.planning.plan_record import PlanRecord
 from bwkopt.reports import product_wording, schedule_wording
 from bwkopt.reports.naming import combines_products, has_long_names
@@ -27,7 +27,7 @@ def opening(plan: PlanRecord) -> list[str]:
     """Return the sentences that come before the tables."""
     by_product = product_wording.sentences(plan) if combines_products(plan.scenario.problem) else []
     value = headline(plan), *schedule_wording.sentences(plan), *bound_sentences(plan)
-    return [*value, *fit_sentences(plan), *by_product]
+    return [*value, *rule_sentences(plan), *fit_sentences(plan), *by_product]
 
 
 def headline(plan: PlanRecord) -> str:
@@ -46,6 +46,14 @@ def bound_sentences(plan: PlanRecord) -> list[str]:
     bound = f"{number(plan.upper_bound, 6)} {plan.scenario.reward_unit}".strip()
     gap = number(100 * (1 - plan.value / plan.upper_bound), 2)
     return [f"No mix of arms earns more than the upper bound of {bound}: the gap is {gap}%."]
+
+
+def rule_sentences(plan: PlanRecord) -> list[str]:
+    """Return the optimum under the rules, where it is known."""
+    if plan.optimum_under_rules is None:
+        return []
+    most = f"{number(plan.optimum_under_rules, 6)} {plan.scenario.reward_unit}".strip()
+    return [f"Under the rules on prices, no policy can expect more than {most}."]
 
 
 def fit_sentences(plan: PlanRecord) -> list[str]:
@@ -110,16 +118,16 @@ def resources(plan: PlanRecord, most: int) -> TextTable:
 
 
 def constraints(plan: PlanRecord, most: int) -> TextTable:
-    """Return the table of the constraints that the user added."""
+    """Return the table of the scenario's constraints, and of those added to its model."""
     return _table(
-        "Added constraints",
-        ["constraint", "limit", "slack", "binds", "shadow price"],
+        "Constraints",
+        ["constraint", "limit", "total", "binds", "shadow price"],
         lambda row: [
-            *(row.name + row.entry, row.side, number(row.slack)),
+            *(row.name + row.entry, limit_text(row.side, row.limit), number(row.total, 6)),
             *("yes" if row.binding else "no", number(row.shadow_price)),
         ],
         *(plan.constraints, most, "shadow_price"),
-    )._replace(words=2)
+    )._replace(words=2, note="A shadow price is what loosening the limit by one unit would add.")
 
 
 def variables(plan: PlanRecord, most: int) -> TextTable:

@@ -88,7 +88,9 @@ def _notes(plan: PlanRecord, supply_of: dict[str, str], omitted: int) -> list[st
     said = [THE_REST] if omitted else []
     if plan.products.shadow_price.notna().any():
         shared = priced_resources(plan).shadow_price.drop(list(supply_of.values()))
-        is_clock = dict(zip(plan.resources.name, plan.scenario.problem.clocks, strict=True))
+        is_clock = dict(
+            zip(plan.scenario.problem.resources, plan.scenario.problem.clocks, strict=True)
+        )
         if any(price > 0 and not is_clock[name] for name, price in shared.items()):
             said.append("A product's shadow price is that of all the resources that a unit takes.")
     return said
@@ -117,7 +119,7 @@ def diversions(plan: PlanRecord, most: int) -> TextTable:
 
 def priced_resources(plan: PlanRecord) -> pd.DataFrame:
     """The resources that have a row in the LP. With segments, time has none."""
-    return plan.resources.iloc[plan.scenario.problem.priced_rows]
+    return plan.resources.iloc[:-1] if plan.scenario.problem.segments else plan.resources
 
 
 def sentences(plan: PlanRecord) -> list[str]:
@@ -132,10 +134,12 @@ def sentences(plan: PlanRecord) -> list[str]:
         return said
     amount = f"{number(plan.space_price, 3)} {plan.scenario.reward_unit}".strip()
     worth = f"about {amount} over the horizon" if plan.space_price > 0 else "nothing"
+    shelf = plan.scenario.problem.description
+    unit = "product in max_products" if shelf and shelf.counts_products else "unit of capacity"
     how = "a rough estimate with so few products" if count < FEW_PRODUCTS else "an estimate"
     return [
         *said,
-        f"One more unit of capacity would add {worth}. That is {how}: it holds the capacity on "
+        f"One more {unit} would add {worth}. That is {how}: it holds the capacity on "
         "average, not in every round.",
     ]
 

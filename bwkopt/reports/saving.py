@@ -47,6 +47,7 @@ def save_study(study: StudyRecord, path: Path, trace: bool, force: bool) -> Path
     folder = study_folder(path, study.scenario, identities, study.options, trace, force)
     files = _study_files(study.scenario.problem)
     tables = {file: getattr(study, name) for name, file in files.items()}
+    tables |= {"rule_costs.csv": study.rule_costs} if len(study.rule_costs) else {}
     folder.write_record([*tables, *[TRACE] * trace], study.to_dict())
     _write_tables(path, tables)
     write_text(path / PAGE, pages.study_page(study))
@@ -88,9 +89,10 @@ def _study_files(problem: Problem) -> dict[str, str]:
         "product_losses": has_options(problem),
         "arm_pulls": not problem.description,
         "offers": is_priced(problem),
+        "constraints": bool(problem.constraints),
     }
-    # The folder may be the scenario's own, which can hold an offers.csv.
-    renamed = {"offers": "offer_rounds"}
+    # The folder may be the scenario's own, which can hold an offers.csv or a constraints.csv.
+    renamed = {"offers": "offer_rounds", "constraints": "constraint_totals"}
     return {n: f"{renamed.get(n, n)}.csv" for n in STUDY_TABLES if applies.get(n, True)}
 
 

@@ -16,7 +16,8 @@ EVERY_ROUND = "plan.schedule and plan.stock have every round, and --out DIR writ
 def sentences(plan: PlanRecord) -> list[str]:
     """Say how much of the value is salvage."""
     left = plan.resources.budget - plan.resources.used
-    if not (salvage := float(left.to_numpy() @ plan.scenario.problem.salvage)) > 0:
+    problem = plan.scenario.problem
+    if not (salvage := float(left.to_numpy() @ problem.salvage[~problem.is_constraint])) > 0:
         return []
     return [f"Of that, {number(salvage)} is the salvage value of what is left at the end."]
 

@@ -23,7 +23,7 @@ from bwkopt.reports.charts import (
     styled,
 )
 from bwkopt.studies.study_record import StudyRecord
-from bwkopt.studies.summary import CUT_OFF, STRANDED
+from bwkopt.studies.summary import CUT_OFF, SLACK, STRANDED
 
 MAX_LOSSES = 5
 MAX_PRODUCTS, MAX_OFFERS = 8, 24
@@ -69,7 +69,7 @@ def losses(study: StudyRecord) -> Chart:
     chart, axes = charts.panels(len(names), 1, sum(heights) / len(names) + 0.6)
     axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
     for panel, name, bar in zip(axes, names, bars, strict=True):
-        colours = [ORANGE if cause in (STRANDED, CUT_OFF) else BLUE for cause in bar.cause]
+        colours = [ORANGE if cause in (STRANDED, SLACK, CUT_OFF) else BLUE for cause in bar.cause]
         drawn = panel.barh(range(len(bar)), bar.lost, 0.65, color=colours)
         panel.bar_label(drawn, [number(lost, 3) for lost in bar.lost], padding=3, fontsize=8.5)
         panel.margins(x=0.14)

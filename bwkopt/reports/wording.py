@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
-from bwkopt.formatting import TextTable, number
+from bwkopt.formatting import TextTable, limit_text, number
 from bwkopt.runtime.runner import Audit
 from bwkopt.studies.study_record import StudyRecord
 from bwkopt.studies.sweep_record import SweepRecord
@@ -42,6 +42,39 @@ def comparisons(study: StudyRecord) -> TextTable:
         ],
         words=2,
     )
+
+
+def rule_tables(study: StudyRecord, most: int) -> list[TextTable]:
+    """Return the tables of the constraints' totals and of the rules' costs, where there are any."""
+    totals = TextTable(
+        "Constraints: mean totals",
+        ["policy", "constraint", "limit", "total", "in the plan", "runs short"],
+        [
+            [
+                *(row.policy, row.name, limit_text(row.side, row.limit)),
+                *(number(row.total), number(row.planned_total), f"{row.runs_short:,}"),
+            ]
+            for row in study.constraints.head(most).itertuples()
+        ],
+        words=3,
+        omitted=max(len(study.constraints) - most, 0),
+    )
+    costs = TextTable(
+        "What each rule costs: the gain without it alone, with 95% intervals",
+        ["policy", "rule", "cost", "to the bound"],
+        [
+            [
+                row.policy,
+                row.rule,
+                with_margin(row.cost, row.cost_high),
+                _part(row.bound_cost, study.bound),
+            ]
+            for row in study.rule_costs.head(most).itertuples()
+        ],
+        words=2,
+        omitted=max(len(study.rule_costs) - most, 0),
+    )
+    return [table for table in (totals, costs) if table.rows]
 
 
 def details(policy: Mapping[str, Any], engine: str) -> list[str]:

@@ -26,6 +26,8 @@ are the next rounds, and each of the others is drawn from an equal stretch of th
 FIRST_STEP, PASSES, TOLERANCE = 0.03, 10, 0.02
 """The search for prices: its first step as a share of the highest price, its passes at most, and
 the share of a supply by which the forecast use may miss it."""
+FORECAST_FLOOR = 0.3
+"""A floor follows the forecasts if they meet this share of what is left of it."""
 RENEWAL = 0.1
 """The forecasts are renewed within this share of the rounds so far, and of those left."""
 
@@ -81,15 +83,30 @@ class Allotment(Struct):
             if not is_due or step == PASSES - 1 or not self._move_prices(t, step):
                 break
         for i in range(len(budgets)):
-            budgets[i] = 1.0 if self.timing.clocks[i] else self._room(i, t)[0]
+            if self.timing.is_stock[i]:
+                budgets[i] = self._room(i, t)[0]
+            else:
+                budgets[i] = 1.0 if self.best.arms.clocks[i] else self._part_of_floor(i, t)
 
     def limit_to_stock(self, sales: Floats) -> None:
         """Cut each item's mean sales to what the stock on hand could supply."""
         arms = self.best.arms
         for item in range(len(sales)):
             for e in arms.bills.entries(arms.bill[item]):
-                most = self.timing.on_hand[arms.bills.column[e]] / arms.bills.value[e]
-                sales[item] = min(sales[item], most)
+                if self.timing.is_stock[arms.bills.column[e]]:
+                    most = self.timing.on_hand[arms.bills.column[e]] / arms.bills.value[e]
+                    sales[item] = min(sales[item], most)
+
+    def _part_of_floor(self, i: int, t: int) -> float:
+        """A signed row's budget: by this round's share of the forecast use, if that is most of it.
+
+        Otherwise the forecasts say little of when to meet it, and the pace is even.
+        """
+        left, past = self.timing.on_hand[i], min(t - self.made, self.samples)
+        use = self.now[i] + self.used[self.samples, i] - self.used[past, i]
+        if use < FORECAST_FLOOR * left < 0:
+            return left * self.now[i] / use
+        return left / max(self.horizon - t + 1, 1)
 
     def _choose_rounds(self, t: int, rng: np.random.Generator) -> None:
         left, timing = self.horizon - t, self.timing
@@ -159,7 +176,7 @@ def new_allotment(problem: Problem, timing: Timing, choice: ChoiceTable) -> Allo
     items, resources = len(problem.item_low), len(problem.resources)
     reward, use = problem.sparse_outcomes(problem.item_high)
     use, highest = use.tocoo(), np.zeros(resources)
-    np.maximum.at(highest, use.col, reward[use.row] / np.maximum(use.data, 1e-300))
+    np.maximum.at(highest, use.col, reward[use.row] / np.maximum(np.abs(use.data), 1e-300))
     samples = int(np.clip(FORECASTS // items, FEWEST_SAMPLES, MOST_SAMPLES))
     rounds, last, delivery = np.zeros((3, samples), dtype=np.int64)
     return Allotment(
@@ -173,7 +190,7 @@ def new_allotment(problem: Problem, timing: Timing, choice: ChoiceTable) -> Allo
         now_sales=np.zeros(items),
         now=np.zeros(resources),
         prices=np.zeros(resources),
-        highest=constant(1.05 * highest * ~problem.clocks),
+        highest=constant(1.05 * highest * timing.is_stock),
         steps=np.zeros(resources),
         has_turned=np.zeros(resources, dtype=bool),
         horizon=problem.horizon or 0,

@@ -46,6 +46,10 @@ class DescribedState(Struct):
         """Start the next round. Described arms have no segments."""
         self.t += 1
 
+    def shown(self) -> slice:
+        """The part of `arms.members` that may be played: all of it."""
+        return slice(0, len(self.arms.members))
+
     def rounds_left(self) -> int:
         """This round and those after it."""
         return max(self.horizon - self.t + 1, 1)

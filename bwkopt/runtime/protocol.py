@@ -53,7 +53,9 @@ class PreparedPolicy:
     name: str = ""
     problem: Any = field(default=None, repr=False)
     oracle: bool = False
-    """The registry fills in these three: the name in results, and the problem as it may know it."""
+    review_draws: int = 0
+    """The registry fills in these four: the name in results, the problem as it may know it, and the
+    draws of a review of prices (`rules/review.py`)."""
 
 
 class PolicyOptions(BaseModel):
@@ -78,6 +80,10 @@ class PolicyDefinition:
     prepare_scheduled: Callable[[Any, Any], PreparedPolicy] | None = None
     """Its `prepare` for a problem with a schedule. A learner without one plays as in steady rounds,
     at the pace that the deliveries allow. An oracle without one is refused."""
+    plays_mix: bool = False
+    """Whether it plays the mix of LP (3) on estimates of mean sales, and so can pace a floor."""
+    resolves: bool = False
+    """Whether it also solves that again on what remains, and so can plan its changes of price."""
     keeps_to_fit: bool = False
     """Whether it is told the scenario's figures even where a run draws another true demand."""
 

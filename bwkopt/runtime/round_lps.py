@@ -11,6 +11,7 @@ from bwkopt.engines.described.declared import solve_options
 from bwkopt.engines.described.warm import Decomposition, new_decomposition
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.engines.warm.choice import warm_solver
+from bwkopt.engines.warm.elastic import elastic_solver
 from bwkopt.jit import Callback
 from bwkopt.runtime.described_state import DescribedState
 from bwkopt.runtime.state import RoundState
@@ -27,7 +28,11 @@ class ListedLps:
         artificial_time = state.lp.layout.has_artificial_time()
         self.pattern = _pattern(problem, artificial_time)
         use_range = np.append(problem.use_range, [1.0] * artificial_time)
-        self.warm_solve = warm_solver(state.lp, state.solution, use_range, self.pattern)
+        self.warm_solve = (
+            elastic_solver(state.lp, state.solution, use_range, np.flatnonzero(problem.is_signed))
+            if problem.is_signed.any()
+            else warm_solver(state.lp, state.solution, use_range, self.pattern)
+        )
 
     def declare(self) -> None:
         """Declare the LP now, so that no later solve has to."""
@@ -50,7 +55,7 @@ class ListedLps:
 
     def _declared(self, start: Flags | None) -> BasicSolution:
         engine = "pyomo" if self._engine == "warm" else self._engine
-        return solving.solve(self._state.lp, engine, start, self.pattern)
+        return solving.solve(self._state.lp, engine, start, self.pattern, is_round=True)
 
 
 class DescribedLps:
@@ -61,7 +66,7 @@ class DescribedLps:
     def __init__(self, problem: Problem, state: DescribedState, engine: str) -> None:
         self._state, self._engine = state, engine
         self._basis: Flags | None = None
-        decomposition = new_decomposition(state.lp, state.solution, problem.use_range)
+        decomposition = new_decomposition(state.lp, state.solution, problem)
         self.warm_solve = Callback.of(Decomposition.solve, decomposition)
 
     def declare(self) -> None:
@@ -71,7 +76,7 @@ class DescribedLps:
     def solve_declared(self, is_first: bool) -> None:
         """Solve the state's LP by HiGHS, and write the state's solution."""
         found, solution = (
-            solve_options(self._state.lp, self._engine, self._basis),
+            solve_options(self._state.lp, self._engine, self._basis, is_round=True),
             self._state.solution,
         )
         if self._engine != "warm":  # A live agent's decisions may not rest on what it cannot save.
@@ -83,7 +88,10 @@ class DescribedLps:
         """The value of the state's solution, that of the declared model, and their scale."""
         lp, warm = self._state.lp, self._state.solution.on_offer[0]
         return _values(
-            lp.reward, lp.open, warm, solve_options(lp, self._engine).solution.on_offer[0]
+            lp.reward,
+            lp.open,
+            warm,
+            solve_options(lp, self._engine, is_round=True).solution.on_offer[0],
         )
 
 
@@ -98,4 +106,4 @@ def _values(
 def _pattern(problem: Problem, artificial_time: bool) -> Flags:
     """The entries of the LP that can ever be other than zero."""
     time = np.ones((int(artificial_time), len(problem.arms)), dtype=bool)
-    return np.vstack([problem.outcomes(np.ones(len(problem.item_low)))[1] > 0, time])
+    return np.vstack([problem.outcomes(np.ones(len(problem.item_low)))[1] != 0, time])

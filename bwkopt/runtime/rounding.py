@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bwkopt.core.arms import Outcome
-from bwkopt.core.arrays import Floats, Ints, constant
+from bwkopt.core.arrays import Flags, Floats, Ints, constant
 from bwkopt.core.description import SPACE_ROUNDING
 from bwkopt.core.inventory import Inventory
 from bwkopt.core.problem import Problem
@@ -94,11 +94,11 @@ def new_rounding(
     problem: Problem, lp: OptionLp, inventory: Inventory, outcome: Outcome
 ) -> Rounding:
     """The rounding for a new run, which may promise all that the inventory holds."""
-    repair = new_repair(lp, inventory)
+    repair = new_repair(problem, lp, inventory)
     return Rounding(lp, repair, outcome, constant(last_uses(problem)), repair.chosen)
 
 
-def set_options(rounding: Rounding, options: Ints, problem: Problem) -> str | None:
+def set_options(rounding: Rounding, options: Ints, problem: Problem, in_stock: Flags) -> str | None:
     """Make these options the arm, or return what is wrong with them, as the end of a sentence."""
     lp, product = rounding.lp, problem.require_description().product[options]
     rounding.chosen[:] = OFF
@@ -108,18 +108,23 @@ def set_options(rounding: Rounding, options: Ints, problem: Problem) -> str | No
     is_short = (
         matrix[options].sum(axis=0) > rounding.repair.free + rounding.repair.inventory.tolerance
     )
-    is_short &= not problem.sells_one
+    is_short &= problem.is_constraint | (not problem.sells_one)
     lacking = lp.required & np.maximum.reduceat(lp.open, lp.first[:-1]) & (rounding.chosen == OFF)
     flaws = {
         "holds {} twice": (problem.products, np.flatnonzero(np.bincount(product) > 1)),
-        "holds {}, an option that is not available": (problem.columns, options[~lp.open[options]]),
+        "holds {}, an option that is not available": (problem.columns, options[~in_stock[options]]),
         "needs more of {} than is left": (problem.resources, np.flatnonzero(is_short[:-1])),
         "lacks the required product {}": (problem.products, np.flatnonzero(lacking)),
     }
     for text, (names, found) in flaws.items():
         if len(found):
             return text.format(repr(names[found[0]]))
-    if not lp.min_fill * (1 - SPACE_ROUNDING) <= fill <= lp.capacity * (1 + SPACE_ROUNDING):
+    most = (
+        np.inf
+        if problem.require_description().counts_products
+        else lp.capacity * (1 + SPACE_ROUNDING)
+    )
+    if not lp.min_fill * (1 - SPACE_ROUNDING) <= fill <= most:
         limit = (
             f"capacity is {lp.capacity:g}" if fill > lp.capacity else f"min_fill is {lp.min_fill:g}"
         )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bwkopt.core.arms import UNREQUESTED, Outcome, new_outcome
+from bwkopt.core.arrays import Flags, Floats
 from bwkopt.core.calendar import Context
 from bwkopt.core.inventory import Inventory
 from bwkopt.core.problem import Problem
@@ -25,7 +26,10 @@ from bwkopt.runtime.protocol import (
     PreparedPolicy,
 )
 from bwkopt.runtime.round_lps import DescribedLps, ListedLps
-from bwkopt.runtime.state import STOP, new_state
+from bwkopt.runtime.rules.described import DescribedRules, new_described_rules
+from bwkopt.runtime.rules.limits import RoundLimits, needs_enforcing, new_round_limits
+from bwkopt.runtime.rules.listed import ListedRules, new_listed_rules
+from bwkopt.runtime.state import SKIP, STOP, new_state
 
 AUDIT_TOLERANCE = 1e-7
 AUDIT_SPACING = 4
@@ -57,6 +61,10 @@ class Controller(Struct):
     select_arm: Callback
     update: Callback
     warm_solve: Callback
+    restrict: Callback
+    enforce: Callback
+    has_rules: bool
+    """Whether those two are called, before and after the policy."""
     is_warm: bool
     first_warm: int
     """The number of the first solve that the warm solver may do."""
@@ -65,6 +73,9 @@ class Controller(Struct):
     solves: int = 0
     has_lp: bool = False
     """Whether the policy has built this round's LP already."""
+    is_restricted: bool = False
+    has_choice: bool = True
+    """Whether this round has been restricted already, and whether that left any arm."""
 
     def learn(self) -> None:
         """Work out the reward and the uses of the outcome's sales, and give it to the policy."""
@@ -79,16 +90,21 @@ class Controller(Struct):
         state = self.state
         if state.needs_growth:
             return NEEDS_GROWTH
-        while not self.has_lp:
-            status = self.build_lp.call()
-            self.has_lp = status != SOLVE_AGAIN
-            if status == SOLVE or not self.has_lp:
-                status = self.solve()
-            if status != NO_SOLVE:
-                return status
-        self.has_lp, state.probability, state.tag = False, 1.0, UNREQUESTED
-        state.arm = self.select_arm.call()
-        return DECIDED if STOP <= state.arm < len(state.lp.open) else NO_SUCH_ARM
+        if self.has_rules and not self.is_restricted:
+            self.is_restricted, self.has_choice = True, self.restrict.call() == 1
+        while True:
+            while self.has_choice and not self.has_lp:
+                status = self.build_lp.call()
+                self.has_lp = status != SOLVE_AGAIN
+                if status == SOLVE or not self.has_lp:
+                    status = self.solve()
+                if status != NO_SOLVE:
+                    return status
+            self.has_lp, state.probability, state.tag = False, 1.0, UNREQUESTED
+            state.arm = self.select_arm.call() if self.has_choice else SKIP
+            if not (self.has_rules and self.enforce.call()):
+                self.is_restricted = False
+                return DECIDED if STOP <= state.arm < len(state.lp.open) else NO_SUCH_ARM
 
     def solve(self) -> int:
         """Solve the LP by warm pivots, and return what is still needed: `NO_SOLVE` if nothing."""
@@ -126,6 +142,14 @@ class PolicyRunner:
             raise TypeError(f"{type(policy).__name__} lacks the method `discount`.")
         kind = DescribedLps if self.problem.description else ListedLps
         self.lps = kind(self.problem, self.state, engine)
+        self.limits: RoundLimits | None = None
+        restrict = enforce = self.lps.warm_solve  # Never called: it saves compiling a stand-in.
+        if needs_enforcing(self.problem):
+            self.limits = new_round_limits(self.problem, inventory, prepared.review_draws)
+            restrict, enforce = (
+                Callback.of(RoundLimits.restrict, self.limits, state),
+                self._enforcer(self.limits),
+            )
         self.controller = Controller(
             state=state,
             outcome=self.outcome,
@@ -133,6 +157,9 @@ class PolicyRunner:
             select_arm=Callback.of(type(policy).select_arm, policy, state),
             update=Callback.of(type(policy).update, policy, state, self.outcome),
             warm_solve=self.lps.warm_solve,
+            restrict=restrict,
+            enforce=enforce,
+            has_rules=self.limits is not None,
             is_warm=engine == "warm",
             first_warm=1 + self.lps.needs_basis,
             next_audit=first_audit,
@@ -146,6 +173,18 @@ class PolicyRunner:
     def audit(self) -> Audit:
         """How its LPs were solved so far."""
         return self._audit._replace(solves=self.controller.solves)
+
+    @property
+    def in_stock(self) -> Flags:
+        """By column, while a policy decides: whether it could be played but for the rules."""
+        return self.limits.in_stock if self.limits else self.state.lp.open
+
+    def promise_only(self, free: Floats) -> None:
+        """Let decisions promise what this array holds, and not all that the inventory does."""
+        if self.problem.description:
+            self.state.rounding.repair.free = free
+        if self.limits:
+            self.limits.floors.free = free
 
     def context(self, round_: int) -> Context:
         """A round's features by name."""
@@ -176,6 +215,12 @@ class PolicyRunner:
         """Pass the last outcome on to a user's policy, if it has not had it yet."""
         if self._adapter:
             self._adapter.report_outcome()
+
+    def _enforcer(self, limits: RoundLimits) -> Callback:
+        if self.problem.description:
+            described = new_described_rules(self.problem, limits, self.state.rounding.repair)
+            return Callback.of(DescribedRules.enforce, described, self.state)
+        return Callback.of(ListedRules.enforce, new_listed_rules(limits, self.outcome), self.state)
 
     def _solve_declared(self) -> None:
         controller = self.controller

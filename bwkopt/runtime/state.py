@@ -83,7 +83,8 @@ class RoundState(Struct):
     def add_planned_use(self, total: Floats, arm: int, factor: float) -> None:
         """Add a multiple of an arm's use in the latest LP."""
         for i in range(len(total)):
-            total[i] += factor * max(self.lp.use[i, arm], 0.0)
+            use = self.lp.use[i, arm]
+            total[i] += factor * (use if self.arms.is_signed[i] else max(use, 0.0))
 
     def write_means(self, for_reward: Floats, for_use: Floats) -> None:
         """Set every arm's reward and use in the LP from two estimates of each item's mean sales."""

@@ -14,15 +14,19 @@ NEAR_DELIVERIES = 16
 
 
 class Timing(Struct):
-    """Whoever drives the rounds calls `begin` before each decision, and writes the contexts."""
+    """The deliveries and the features of the rounds, with what is on hand in the present one.
+
+    Whoever drives the rounds calls `begin` before each decision, and writes the contexts.
+    """
 
     delivery_round: Ints
     later: Floats
     """By delivery, with one more row of zeros: what arrives in it and after it, by resource."""
     last_use: Floats
-    clocks: Flags
+    is_stock: Flags
     on_hand: Floats
-    """These three are by resource. The first is the last round in which it can be used."""
+    """These three are by resource. The first is the last round in which it can be used. A clock
+    or a signed row is no stock."""
     known: Floats
     """The context of each round, if policies may know them in advance. If not, it has no rows."""
     on_sale: Flags
@@ -42,7 +46,7 @@ class Timing(Struct):
         self.next_delivery = self.delivery_after(t)
         for i in range(len(remaining)):
             self.on_hand[i] = remaining[i]
-            if not self.clocks[i] and self.last_use[i] >= t:
+            if self.is_stock[i] and self.last_use[i] >= t:
                 remaining[i] = self._even_pace(i, t) * (self.last_use[i] - t + 1)
 
     def delivery_after(self, t: int) -> int:
@@ -99,7 +103,7 @@ def new_timing(problem: Problem) -> Timing:
         delivery_round=constant(rounds),
         later=constant(later),
         last_use=constant(last_use * 1.0),
-        clocks=constant(problem.clocks),
+        is_stock=constant(~(problem.clocks | problem.is_signed)),
         on_hand=np.zeros(count),
         known=constant(known),
         on_sale=constant(on_sale),

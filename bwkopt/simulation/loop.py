@@ -66,21 +66,24 @@ class Environment(Struct):
         self.sampler.draw_sales(outcome)
         self.totals.count_pull(outcome, state.t)
         outcome.evaluate()
+        stands = True
         if inventory.on_stockout == rules.RESERVE or not inventory.fits(outcome.use):
             self.totals.count_cut(outcome, 1.0)
-            if not self._cut(outcome):
-                return False
+            stands = self._cut(outcome)
+            if not stands:
+                inventory.keep_counted_rounds(outcome)
             self.totals.count_cut(outcome, -1.0)
         self.totals.reward += outcome.reward
         inventory.charge(outcome, self.totals.used)
-        return True
+        return stands
 
     def _cut(self, outcome: Outcome) -> bool:
         """Cut an outcome down to what the stock-out rule allows. False if it is forfeited."""
         inventory = self.inventory
         if inventory.on_stockout == rules.RESERVE:
             return self._sell_within_limits(outcome)
-        if inventory.on_stockout == rules.STOP or not inventory.cappable:
+        stops = inventory.on_stockout == rules.STOP and inventory.passes_stock(outcome.use)
+        if stops or not inventory.cappable:
             inventory.close_short_resources(outcome)
             return False
         inventory.cap_sales(outcome)

@@ -39,7 +39,7 @@ def optimum_of(scenario: Scenario, is_rough: bool = False) -> Optimum:
     if scenario.problem.description:
         return _described_optimum(scenario, is_rough)
     lp = fluid_lp(scenario)
-    best = solving.solve(lp, "pyomo", pattern=scenario.problem.use_bounds[1] > 0)
+    best = solving.solve(lp, "pyomo", pattern=scenario.problem.use_bounds[1] != 0)
     resources = lp.layout.resource_rows
     return Optimum(
         bound=float(lp.reward @ best.primal),

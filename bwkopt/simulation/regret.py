@@ -48,6 +48,8 @@ class RunResult:
     """Where the run drew its own true demand: that demand's optimum, and the losses by product."""
     by_arm: Floats | None = None
     """Where rounds differ: the losses by listed arm. It then has those by product too."""
+    overruled: int = 0
+    """The decisions that were changed to keep a rule, of a policy that does not plan for them."""
 
     @property
     def stranded(self) -> float:
@@ -64,7 +66,8 @@ def result_of(
     problem: Problem, arrivals: Arrivals | None, totals: Totals, rounds: int, audit: Audit
 ) -> RunResult:
     """The result of a run that ended after this many rounds. `arrivals` are the true ones."""
-    duals, used = totals.duals, np.minimum(totals.used, problem.budgets)
+    duals = totals.duals
+    used = np.where(problem.is_signed, totals.used, np.minimum(totals.used, problem.budgets))
     cut_off = totals.cut_reward - duals.resource @ totals.cut_use
     if arrivals is not None:
         ends = np.maximum(arrivals.last_rounds(problem.horizon or 0), rounds)

@@ -7,9 +7,9 @@ import numpy as np
 from bwkopt.core import inventory as rules
 from bwkopt.core.arrays import Flags, Floats, constant
 from bwkopt.core.inventory import Inventory
-from bwkopt.core.problem import Problem
 from bwkopt.jit import Struct
 from bwkopt.runtime.protocol import DECIDED, OBSERVED, OVER, PAUSED
+from bwkopt.runtime.runner import PolicyRunner
 from bwkopt.runtime.state import SKIP, STOP
 from bwkopt.runtime.timing import Timing
 from bwkopt.simulation.batches import Batch, new_batch
@@ -72,7 +72,7 @@ class ScheduledEnvironment(Struct):
         for i in range(len(self.free)):
             amount = max(timing.later[delivery, i] - timing.later[arrived, i], 0.0)
             inventory.remaining[i] += amount
-            if state.t == 1 or self.batch.is_last[state.t - 2] or timing.clocks[i]:
+            if state.t == 1 or self.batch.is_last[state.t - 2] or state.arms.clocks[i]:
                 self.free[i] = self.expected[i] = inventory.remaining[i]
             else:
                 self.free[i], self.expected[i] = self.free[i] + amount, self.expected[i] + amount
@@ -81,7 +81,8 @@ class ScheduledEnvironment(Struct):
             self.allowed[k] = timing.is_on_sale(state.t, self.totals.duals.true.product[k])
         self.has_open_arm = self.seen.reopen(self.allowed)
         for i in range(len(self.free)):
-            self.seen.remaining[i] = max(min(self.expected[i], self.free[i]), 0.0)
+            least = max(min(self.expected[i], self.free[i]), 0.0)
+            self.seen.remaining[i] = self.expected[i] if state.arms.is_signed[i] else least
         for entry in range(len(timing.context)):
             timing.context[entry] = self.contexts[state.t - 1, entry]
         timing.begin(state.t, self.seen.remaining)
@@ -107,7 +108,8 @@ class ScheduledEnvironment(Struct):
         outcome.arm = controller.state.arm
         outcome.clear()
         for i in range(len(self.free)):
-            self.free[i] = max(self.free[i] - outcome.use[i], 0.0)
+            least = -np.inf if outcome.arms.is_signed[i] else 0.0
+            self.free[i] = max(self.free[i] - outcome.use[i], least)
         for part in outcome.parts():
             controller.state.add_planned_use(self.expected, outcome.column(part), -1.0)
         return inventory.on_stockout == rules.STOP or inventory.fits(outcome.use)
@@ -132,18 +134,18 @@ class ScheduledEnvironment(Struct):
 
 
 def new_scheduled_environment(
-    problem: Problem,
+    runner: PolicyRunner,
     environment: Environment,
     seen: Inventory,
     totals: ScheduledTotals,
     reports_each: bool,
 ) -> ScheduledEnvironment:
     """The environment before the first round. `seen` is the inventory that the policy was given."""
-    controller, calendar = environment.controller, problem.require_schedule().calendar
+    problem, controller = runner.problem, runner.controller
+    calendar = problem.require_schedule().calendar
     state: Any = controller.state
     free, expected = np.zeros((2, len(problem.resources)))
-    if problem.description:
-        state.rounding.repair.free = free
+    runner.promise_only(free)
     return ScheduledEnvironment(
         environment,
         state.timing,

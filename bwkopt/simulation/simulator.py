@@ -17,8 +17,10 @@ from bwkopt.core.inventory import new_inventory
 from bwkopt.core.past_sales import PastOutcome
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines.scheduled.planning import solve_scheduled
+from bwkopt.errors import InputError
 from bwkopt.jit import Kernel
 from bwkopt.jit.parallel import compile_groups
+from bwkopt.planning.feasibility import require_feasible
 from bwkopt.runtime.protocol import OVER, PAUSED, PreparedPolicy
 from bwkopt.runtime.runner import Controller, PolicyRunner
 from bwkopt.simulation.attribution import lost_by_product
@@ -39,6 +41,20 @@ NEVER = 2**62
 
 def _checkpoints(rounds: int) -> Ints:
     return np.unique(np.ceil(np.linspace(0, rounds, CHECKPOINTS + 1)[1:])).astype(np.int64)
+
+
+def _attainable(scenario: Scenario, is_drawn: bool) -> Scenario:
+    """Where a drawn demand cannot meet the floors, its bound is that without them."""
+    try:
+        require_feasible(scenario, "pyomo", is_drawn)
+    except InputError:
+        if not is_drawn:
+            raise
+        problem = scenario.problem
+        ample = problem.use_range * problem.budgets[-1] * len(problem.products)
+        budgets = np.where(problem.is_signed, ample, problem.budgets)
+        return replace(scenario, problem=replace(problem, budgets=budgets))
+    return scenario
 
 
 class Simulator:
@@ -72,8 +88,9 @@ class Simulator:
 
     def _take_demand(self, scenario: Scenario, is_rough: bool) -> None:
         """Work out all that rests on a true demand."""
-        problem, truth = scenario.problem, scenario.require_truth()
-        self.scenario, self.truth = scenario, truth
+        self.scenario, self.truth = scenario, scenario.require_truth()
+        scenario = _attainable(scenario, is_rough)
+        problem, truth = scenario.problem, self.truth
         self.scheduled: ScheduledRegret | None = None
         if problem.schedule:
             best = solve_scheduled(scenario, "pyomo", is_rough)
@@ -158,7 +175,7 @@ class Replication:
         if simulator.scheduled:
             self._by_round = simulator.scheduled.new_totals()
             outer = new_scheduled_environment(
-                problem, environment, seen, self._by_round, bool(policy.adapter)
+                self.runner, environment, seen, self._by_round, bool(policy.adapter)
             )
             self.loop = Kernel(ScheduledEnvironment.play, outer)
         self.is_over = False
@@ -200,6 +217,8 @@ class Replication:
         """The run's reward and regret, once it is over."""
         problem, arrivals = self._simulator.problem, self._simulator.truth.arrivals
         result = result_of(problem, arrivals, self.totals, self.rounds, self.runner.audit)
+        if self.runner.limits:
+            result = replace(result, overruled=self.runner.limits.overruled)
         scenario, best = self._simulator.scenario, self._simulator.optimum
         if scheduled := self._simulator.scheduled:
             result = scheduled.completed(result, self._by_round, self.totals)

@@ -23,7 +23,7 @@ def explanation(summary: pd.DataFrame, scenario: Scenario, optimum: Optimum) -> 
     problem = scenario.problem
     most = (
         None
-        if problem.description or problem.schedule
+        if problem.description or problem.schedule or problem.constraints
         else max_excess(problem, scenario.require_truth(), *prices)
     )
     name = above.regret.idxmin()

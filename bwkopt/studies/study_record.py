@@ -8,7 +8,8 @@ import pandas as pd
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError, suggest
-from bwkopt.formatting import plain_data
+from bwkopt.formatting import listed, number, plain_data
+from bwkopt.planning.rule_optimum import ignored_rules, optimum_under_rules
 from bwkopt.policies.spec import PolicySpec
 from bwkopt.simulation.simulator import Simulator
 from bwkopt.studies import above_bound, replay_verdict, tracing, verdict
@@ -25,6 +26,7 @@ POLICY_TABLES = (
     "arm_pulls",
     "offers",
     "resource_use",
+    "constraints",
     "curves",
     "resource_curves",
 )
@@ -50,6 +52,9 @@ class StudyRecord:
     resource_use: pd.DataFrame
     curves: pd.DataFrame
     resource_curves: pd.DataFrame
+    constraints: pd.DataFrame
+    rule_costs: pd.DataFrame
+    optimum_under_rules: float | None
     # The rest is internal.
     options: RunOptions
     planned_rounds: int
@@ -80,6 +85,9 @@ class StudyRecord:
                 "policies": self.rows,
                 "comparisons": self.comparisons,
                 "product_losses": self.product_losses,
+                "constraints": self.constraints,
+                "rule_costs": self.rule_costs,
+                "optimum_under_rules": self.optimum_under_rules,
                 "left_out": self.left_out,
                 "warnings": self.warnings,
             }
@@ -87,7 +95,10 @@ class StudyRecord:
 
 
 def build_study(
-    summaries: list[ReplicationSummary], specs: Mapping[str, PolicySpec], left_out: dict[str, str]
+    summaries: list[ReplicationSummary],
+    specs: Mapping[str, PolicySpec],
+    left_out: dict[str, str],
+    rule_costs: pd.DataFrame,
 ) -> StudyRecord:
     """Put the policies' figures together. `specs` includes the policies that were left out."""
     job = summaries[0].job
@@ -104,6 +115,9 @@ def build_study(
     )
     if scenario.fit.is_drawn:
         sentences += verdict.drawn_sentences(summary, comparisons, scenario.reward_unit)
+    optimum = None if scenario.fit.is_drawn else optimum_under_rules(scenario)
+    sentences += _rule_sentences(scenario, optimum)
+    warnings += [f"{each.name}: {text}" for each in summaries for text in each.breaches()]
     simulated = {each.name: each.job.standalone_spec for each in summaries}
     return StudyRecord(
         bound=bound,
@@ -120,8 +134,20 @@ def build_study(
             table: pd.concat([getattr(each, table)() for each in summaries], ignore_index=True)
             for table in POLICY_TABLES
         },
+        rule_costs=rule_costs,
+        optimum_under_rules=optimum,
         options=job.options,
         planned_rounds=job.simulator.rounds,
         rows=[each.report() for each in summaries],
         specs={name: StoredSpec(spec, simulated.get(name, spec)) for name, spec in specs.items()},
     )
+
+
+def _rule_sentences(scenario: Scenario, optimum: float | None) -> list[str]:
+    if not (names := ignored_rules(scenario.problem)):
+        return []
+    said = f"The bound ignores {listed(names)}, so part of each regret is the price of the rules."
+    if optimum is None:
+        return [said]
+    most = f"{number(optimum, 6)} {scenario.reward_unit}".strip()
+    return [f"{said} Under them, no policy can expect more than {most}."]

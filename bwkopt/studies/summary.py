@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.arrays import Floats
-from bwkopt.formatting import plain_data
+from bwkopt.core.constraints import shortfall
+from bwkopt.errors import capped
+from bwkopt.formatting import limit_text, number, plain_data
 from bwkopt.planning.product_tables import by_offer
 from bwkopt.runtime.runner import Audit
 from bwkopt.simulation.attribution import lost_by_product
@@ -24,6 +26,9 @@ from bwkopt.studies.intervals import ROUNDING, Estimate, estimate, margin
 RUN_COLUMNS = "reward", "regret", "wrong_arms", "stranded", "rounds"
 WRONG_ARM, REFUSED = "wrong arm", "refused requests"
 WRONG_OFFER, EMPTY_SPACE = "wrong offer", "empty space"
+MISSES = "It misses"
+"""The start of a note on a shortfall."""
+SLACK = "constraint slack"
 STRANDED, CUT_OFF = "stranded resource", "stock-outs"
 
 
@@ -38,6 +43,7 @@ class ReplicationSummary:
         self.by_run = dict(zip(RUN_COLUMNS, self._scalars, strict=True))
         problem, rounds = simulator.problem, job.checkpoints
         points, resources = len(rounds), len(problem.resources)
+        self._real_rows = np.flatnonzero(~problem.is_constraint[problem.priced_rows])
         self._elapsed = np.minimum(rounds[:, None], problem.budgets)
         self._bounds, self._wrong_arms = np.zeros(job.options.runs), np.zeros(len(problem.columns))
         self.optimum = simulator.optimum
@@ -45,7 +51,8 @@ class ReplicationSummary:
         periods = len(self.optimum.round_values)
         self._pulls, self._played = np.zeros((periods, len(problem.columns))), np.zeros(periods)
         self._used, self._by_product = np.zeros(resources), np.zeros(1)
-        self._stranded = np.zeros(resources)
+        self._stranded, self._missed, self._runs_missed = np.zeros((3, resources))
+        self.overruled = 0
         self._reward_by_round, self._regret_mean, self._regret_squares = np.zeros((3, points))
         self._used_by_round, self._prices_by_round = np.zeros((2, points, resources))
 
@@ -65,6 +72,9 @@ class ReplicationSummary:
         self._pulls += run.pulls
         self._played += run.played
         self._used += run.used
+        missed = shortfall(run.used, self.simulator.problem.budgets)
+        self._missed, self._runs_missed = self._missed + missed, self._runs_missed + (missed > 0)
+        self.overruled += run.overruled
         self._stranded += run.stranded_by_resource
         curves = run.checkpoints
         self._reward_by_round += curves.reward
@@ -98,10 +108,26 @@ class ReplicationSummary:
             "seconds": self.seconds,
         }
 
+    def expected_rewards(self) -> Floats:
+        """Return each run's bound less its regret, which has its reward's mean and less noise."""
+        return self._bounds - self.by_run["regret"]
+
+    def breaches(self) -> list[str]:
+        """Say which constraints some runs missed, and how often the policy was overruled."""
+        table, share = self.constraints(), self.overruled / max(self.by_run["rounds"].sum(), 1)
+        missed = [
+            f"{MISSES} {row.name!r} ({limit_text(row.side, row.limit)}) in {row.runs_short:,} of "
+            f"{self.count:,} runs, by {number(row.shortfall * self.count / row.runs_short, 3)} on "
+            "average in those."
+            for row in table[table.runs_short > 0].itertuples()
+        ]
+        changed = f"{number(100 * share, 2)}% of its decisions were changed to keep the rules."
+        return capped(missed) + [changed] * (share > 0)
+
     def report(self) -> dict[str, Any]:
         """Return the summary row, with the policy's settings and how its LPs were solved."""
         policy = self.job.policy
-        details = {"settings": policy.settings, "notes": policy.notes}
+        details = {"settings": policy.settings, "notes": [*policy.notes, *self.breaches()]}
         return plain_data({**self.row(), **details, "audit": self.audit._asdict()})
 
     def runs(self) -> pd.DataFrame:
@@ -126,13 +152,28 @@ class ReplicationSummary:
 
     def resource_use(self) -> pd.DataFrame:
         """Return each resource's mean use, beside the plan's."""
-        problem, rows = self.simulator.problem, self.simulator.problem.priced_rows
+        problem, rows = self.simulator.problem, self._real_rows
         return self._table(
-            resource=problem.resources[rows],
+            resource=[problem.resources[i] for i in rows],
             budget=problem.budgets[rows],
             used=self._used[rows] / self.count,
             planned_use=self.optimum.use[rows],
             shadow_price=self.optimum.resource_prices[rows],
+        )
+
+    def constraints(self) -> pd.DataFrame:
+        """Return each constraint's mean total and shortfall, beside the plan's total."""
+        own, budgets = self.simulator.problem.constraints, self.simulator.problem.budgets
+        rows, sign = [each.row for each in own], np.array([each.sign for each in own])
+        return self._table(
+            name=[each.name for each in own],
+            side=[each.side for each in own],
+            limit=sign * budgets[rows] + 0.0,
+            total=sign * self._used[rows] / self.count + 0.0,
+            planned_total=sign * self.optimum.use[rows] + 0.0,
+            shadow_price=self.optimum.resource_prices[rows],
+            shortfall=self._missed[rows] / self.count,
+            runs_short=self._runs_missed[rows].astype(np.int64),
         )
 
     def losses(self) -> pd.DataFrame:
@@ -159,7 +200,9 @@ class ReplicationSummary:
         refused = self.by_run["wrong_arms"].sum() - arms.sum()
         cut_off = self.by_run["stranded"].sum() - stock.sum()
         losses = self._table(
-            cause=causes + [STRANDED] * len(stock) + [REFUSED, CUT_OFF],
+            cause=causes
+            + [SLACK if own else STRANDED for own in problem.is_constraint]
+            + [REFUSED, CUT_OFF],
             name=[*names, *problem.resources, "", ""],
             lost=np.concatenate([arms, stock, [refused, cut_off]]) / self.count,
         )
@@ -183,8 +226,8 @@ class ReplicationSummary:
         """Return each resource's mean remainder and shadow price at each checkpoint."""
         problem, rounds = self.simulator.problem, self.job.checkpoints
         has_prices = self.audit.solves or self._prices_by_round.any()
-        rows, solved = problem.priced_rows, self.count if has_prices else np.nan
-        names = problem.resources[rows]
+        rows, solved = self._real_rows, self.count if has_prices else np.nan
+        names = [problem.resources[i] for i in rows]
         arrived = problem.budgets - np.array([problem.to_come(t) for t in rounds.tolist()])
         columns = {
             "unused": np.maximum(arrived - self._used_by_round / self.count, 0.0),

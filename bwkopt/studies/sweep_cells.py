@@ -7,6 +7,7 @@ from itertools import groupby
 
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import BwkoptWarning, InputError, collecting
+from bwkopt.planning.feasibility import require_feasible
 from bwkopt.policies.policy_set import prepare_policies
 from bwkopt.simulation.simulator import Simulator
 from bwkopt.studies import grid
@@ -47,6 +48,7 @@ def check(
         with collecting(errors):
             scenario = grid.scenario_at(base, fields)
             scenario.require_truth()
+            require_feasible(scenario)
             for cell in group:
                 found = prepare_policies({cell.policy.name: cell.spec()}, scenario, are_defaults)
                 if found.left_out:

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bwkopt.core.scenario import Scenario
-from bwkopt.formatting import plain_data
+from bwkopt.formatting import listed, plain_data
+from bwkopt.planning.rule_optimum import ignored_rules
 from bwkopt.simulation.optimum import optimum_of
 from bwkopt.studies import above_bound, verdict
 from bwkopt.studies.grid import GridCell, scenario_at
 from bwkopt.studies.intervals import estimate, long_tail_warning
 from bwkopt.studies.options import RunOptions
 from bwkopt.studies.storage.cells import CellResult
+from bwkopt.studies.summary import MISSES
 
 TABLE = "sweep.csv"
 DETAILS = "settings", "notes", "audit"
@@ -66,6 +68,15 @@ def build_sweep(
         for cell, result in results.items()
         if not result["policy"]["oracle"]
     )
+    if names := ignored_rules(scenario_at(scenario, list(results)[-1].fields, quiet=True).problem):
+        warnings.append(
+            f"The bounds ignore {listed(names)}, so part of each regret is their price."
+        )
+    if short := {row["policy"] for row in rows if any(n.startswith(MISSES) for n in row["notes"])}:
+        warnings.append(
+            f"Some runs of {listed(sorted(short))} miss a constraint. Each row's `notes` in the "
+            "JSON say which, and by how much."
+        )
     why = _above_bound(scenario, table, list(results))
     return SweepRecord(
         table=table,

@@ -60,6 +60,7 @@ def _chunk(problem: Problem, curves: Checkpoints, steps: np.ndarray) -> pd.DataF
         return np.array([*names, None], dtype=object)[np.maximum(places, -1)]
 
     resources = list(enumerate(problem.resources[problem.priced_rows]))
+    sign = {own.row: own.sign for own in problem.constraints}
     prices = curves.shadow_prices + problem.salvage
     return pd.DataFrame(
         {
@@ -68,7 +69,7 @@ def _chunk(problem: Problem, curves: Checkpoints, steps: np.ndarray) -> pd.DataF
             "arm": named(problem.columns, curves.arm),
             "reward": steps[:, 0],
             "wrong_arms": steps[:, 1],
-            **{f"used.{name}": steps[:, 2 + i] for i, name in resources},
+            **{f"used.{name}": steps[:, 2 + i] * sign.get(i, 1.0) + 0.0 for i, name in resources},
             **{f"shadow_price.{name}": prices[:, i] for i, name in resources},
         }
     )

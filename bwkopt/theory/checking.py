@@ -35,6 +35,10 @@ NO_DEMAND = (
     "The scenario has no demand figures, so its LP value, constants, gaps, bounds and exact "
     "optimum cannot be known. It can be used live."
 )
+RULED = (
+    "The scenario has constraints or rules on its prices, which the paper's model does not, so its "
+    "assumptions and bounds are not checked."
+)
 SCHEDULED = (
     "The paper's results are for rounds that are all alike. None covers a calendar, deliveries, a "
     "salvage value or batches."
@@ -135,7 +139,8 @@ def check(scenario: Scenario) -> Check:
     """
     require_scenario(scenario)
     problem, truth = scenario.problem, scenario.truth
-    is_outside = problem.description or problem.schedule
+    is_ruled = problem.constraints or problem.limits_price_changes
+    is_outside = problem.description or problem.schedule or is_ruled
     case = None if problem.segments or is_outside else case_of(problem)
     findings = {} if is_outside else assumptions.from_the_problem(problem, truth)
     result = Check(
@@ -151,7 +156,9 @@ def check(scenario: Scenario) -> Check:
     best = solve_plan(scenario)
     result = replace(result, value=best.value, degenerate=best.degenerate, unique=best.unique)
     if is_outside:
-        return replace(result, notes=(SCHEDULED if problem.schedule else DESCRIBED,))
+        return replace(
+            result, notes=(RULED if is_ruled else SCHEDULED if problem.schedule else DESCRIBED,)
+        )
     duals = (table.shadow_price.to_numpy(float) for table in (best.resources, best.segments))
     result = replace(result, max_excess=max_excess(problem, truth, *duals))
     if case is not None:

@@ -4,6 +4,9 @@ The sales-based LP gives it where it is exact. Elsewhere a sequence of linearisa
 and a first mix, and column generation goes on from there.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from bwkopt import progress
@@ -15,7 +18,7 @@ from bwkopt.engines.choice.repair import within_budgets
 from bwkopt.engines.choice.sales_based import SalesBasedLp, sales_based_lp
 from bwkopt.engines.described.declared import DeclaredSolution, solve_options
 from bwkopt.engines.described.decomposition import arms_of
-from bwkopt.engines.described.generation import closed
+from bwkopt.engines.described.generation import closed, meeting_floors
 from bwkopt.engines.described.mixes import DescribedOptimum, MixedArm, rounds_on_offer
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution
 
@@ -32,16 +35,24 @@ def solve_choice(scenario: Scenario, engine: str, is_rough: bool = False) -> Des
             return _by_sales(scenario, compact, engine)
     with progress.step("Solving linearisations of the choice-based LP"):
         lp, relaxed, average = _linearised(scenario, engine)
-    with progress.step("Making arms of its shares"):
-        duals = np.append(average.duals[:-1], 0.0)
-        net = lp.reward - lp.use_matrix @ duals - average.space_prices.max(initial=0) * lp.space
-        mix = within_budgets(scenario, lp, net, [*map(MixedArm._make, arms_of(lp, average))])
-    unproven = np.full(len(lp.rounds), np.inf)
+    duals, unproven = np.append(average.duals[:-1], 0.0), np.full(len(lp.rounds), np.inf)
     best = DescribedOptimum(
-        scenario, lp, relaxed._replace(solution=average), mix, duals, unproven, None
+        scenario, lp, relaxed._replace(solution=average), [], duals, unproven, None
     )
+    with progress.step("Making arms of its shares"):
+        best = meeting_floors(best, partial(_mix_of, engine))
     pricing = ChoicePricing(problem, truth, lp, average.space_prices, engine)
     return closed(best, pricing, engine, generates=not is_rough)
+
+
+def _mix_of(engine: str, best: DescribedOptimum, lp: OptionLp) -> list[MixedArm]:
+    """Arms that keep the budgets and the rules, from the shares at the budgets of `lp`."""
+    scenario, shares = best.scenario, best.relaxed.solution
+    if lp is not best.lp:
+        raised = replace(scenario, problem=replace(scenario.problem, budgets=lp.budget))
+        shares = _linearised(raised, engine)[2]
+    net = lp.reward - lp.use_matrix @ best.duals - shares.space_prices.max(initial=0) * lp.space
+    return within_budgets(scenario, lp, net, [*map(MixedArm._make, arms_of(lp, shares))])
 
 
 def _by_sales(scenario: Scenario, compact: SalesBasedLp, engine: str) -> DescribedOptimum:
@@ -73,7 +84,7 @@ def _linearised(
         lp.held[:] = held
         found = solve_options(lp, engine, found.basic.basic)
         change = np.abs(found.solution.on_offer - average.on_offer).max() / lp.rounds.sum()
-        drift = np.abs(found.solution.duals - average.duals) @ lp.budget
+        drift = np.abs(found.solution.duals - average.duals) @ np.abs(lp.budget)
         for name in ("on_offer", "skipped", "duals", "space_prices"):
             own = getattr(average, name)
             own += (getattr(found.solution, name) - own) / max(2, step + 2 - EVEN_STEPS)

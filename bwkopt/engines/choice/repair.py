@@ -4,6 +4,7 @@ import numpy as np
 
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.scenario import Scenario
+from bwkopt.engines.described.arm_rules import ArmRules
 from bwkopt.engines.described.mixes import MixedArm, arm_means, merged
 from bwkopt.engines.described.option_lp import OptionLp
 
@@ -29,14 +30,14 @@ def within_budgets(
     chosen, pulls = np.full((len(slots), len(lp.held)), OFF), np.array([arm.pulls for arm in slots])
     for row, arm in zip(chosen, slots, strict=True):
         row[lp.product[arm.options]] = arm.options
-    moves = _Moves(lp, net, chosen, pulls)
+    moves, rules = _Moves(lp, net, chosen, pulls), ArmRules(scenario.problem, lp)
     for _ in range(PASSES):
         arms = (
             arm._replace(options=row[row != OFF]) for arm, row in zip(slots, chosen, strict=True)
         )
-        mix = merged(arm for arm in arms if len(arm.options))
+        mix = merged(rules.kept_by((arm for arm in arms if len(arm.options)), 0 * lp.budget))
         used = np.array([arm.pulls for arm in mix]) @ arm_means(scenario, mix).use
-        over = np.flatnonzero(used[:-1] > lp.budget[:-1])
+        over = np.flatnonzero(((used > lp.budget) & ~lp.is_signed)[:-1])
         changes = [moves.lower(i, used[i] - lp.budget[i]) for i in over.tolist()]
         if not any(changes):
             break

@@ -8,7 +8,7 @@ import numpy as np
 from bwkopt.core.arrays import Floats, Ints
 from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Truth
-from bwkopt.engines import highs, solving
+from bwkopt.engines import floors, solving
 from bwkopt.engines.described.decomposition import NEGLIGIBLE
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.engines.standard_form import StandardForm
@@ -37,7 +37,7 @@ class SalesBasedLp(NamedTuple):
             *(range(len(x)) for x in (problem.products, problem.columns, problem.resources))
         )
         form = solving.language(engine).compile_described("sales_based", sets)(self._values())
-        return form.without_zeros(), highs.solve(form)
+        return form.without_zeros(), floors.solve(form)
 
     def declare(self, engine: str) -> Any:
         """The model over the user's names, with its parameters set."""
@@ -123,6 +123,7 @@ def sales_based_lp(problem: Problem, truth: Truth) -> SalesBasedLp | None:
     limits = (
         description.best_by_product(description.space).sum() > description.capacity,
         description.min_fill,
+        problem.rules and len(problem.rules.price_order),
         description.required.any(),
         description.expiry.min() < (problem.horizon or 0),
         problem.fixed_reward.any() or problem.sparse_fixed_use.nnz or truth.is_capped.any(),

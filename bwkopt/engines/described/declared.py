@@ -12,7 +12,8 @@ import numpy as np
 
 from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.problem import Problem
-from bwkopt.engines import highs, solving
+from bwkopt.engines import floors, highs, solving
+from bwkopt.engines.described.arm_rules import Groups
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution, empty_option_solution
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.engines.standard_form import StandardForm
@@ -37,8 +38,10 @@ class PricedArm(NamedTuple):
     bound: float
 
 
-def solve_options(lp: OptionLp, engine: str, start: Flags | None = None) -> DeclaredSolution:
-    """Solve the option LP, from the basis `start` if one is given."""
+def solve_options(
+    lp: OptionLp, engine: str, start: Flags | None = None, is_round: bool = False
+) -> DeclaredSolution:
+    """Solve the option LP, from the basis `start` if one is given. See `floors` for `is_round`."""
     on_sale, periods, stocks = lp.on_sale, len(lp.rounds), len(lp.budget) - 1
     form = _form("options", lp, engine, _values(lp))
     is_open = np.append(np.broadcast_to(lp.open, on_sale.shape)[on_sale], np.ones(periods, bool))
@@ -46,7 +49,7 @@ def solve_options(lp: OptionLp, engine: str, start: Flags | None = None) -> Decl
     form = replace(
         form, cost=np.where(is_open, form.cost, loss), entries=form.entries * is_open[form.columns]
     ).without_zeros()
-    found, solution = highs.solve(form, start, primal=True), empty_option_solution(lp)
+    found, solution = floors.solve(form, start, True, is_round), empty_option_solution(lp)
     solution.on_offer[on_sale], solution.skipped[:] = np.split(found.primal, [-periods])
     solution.duals[:stocks], fill_duals = np.split(found.duals, [stocks])
     for sign in [1.0] * math.isfinite(lp.capacity) + [-1.0] * (lp.min_fill > 0):
@@ -74,23 +77,27 @@ def round_bounds(lp: OptionLp, duals: Floats, space_prices: Floats) -> Floats:
     return np.maximum(product_values(lp, duals, space_prices).sum(axis=1) + space_prices * fill, 0)
 
 
-def best_arm(lp: OptionLp, net: Floats, engine: str, nodes: int) -> PricedArm:
+def best_arm(lp: OptionLp, net: Floats, engine: str, nodes: int, groups: Groups = ()) -> PricedArm:
     """Solve the pricing problem for one period's net rewards, within this many nodes of search.
 
-    Of a product's options that take the same space, only the best goes to HiGHS.
+    Of a product's options that take the same space, only the best goes to HiGHS, unless `groups`
+    tell them apart.
     """
     product, on_sale = lp.product, np.isfinite(net)
     order = np.lexsort((-net, lp.space, product))
     is_best = (np.diff(product[order], prepend=-1) != 0) | (
         np.diff(lp.space[order], prepend=-1) != 0
     )
+    for options, _ in groups:
+        count = np.bincount(product[list(options)], minlength=len(lp.held))
+        is_best |= ((count > 0) & (count < np.diff(lp.first)))[product[order]]
     kept = np.sort(order[is_best & on_sale[order]])
     held = lp.held & np.maximum.reduceat(on_sale, lp.first[:-1])
     values = _values(lp) | {
         "reward": np.where(on_sale, net, 0.0),
         "required": held[lp.required] * 1.0,
     }
-    form = _form("pricing", lp, engine, values)
+    form = _form("pricing", lp, engine, values, groups)
     chosen, bound = highs.solve_binary(form.cost[kept], form.matrix[:, kept], form.bound, nodes)
     return PricedArm(None if chosen is None else kept[chosen], bound)
 
@@ -106,13 +113,16 @@ class _Structure:
     """An option LP as a key that is equal for all that have the same sets."""
 
     key: tuple[Any, ...]
+    groups: Groups
     lp: OptionLp = field(compare=False)
 
 
-def _form(model: str, lp: OptionLp, engine: str, values: Mapping[str, Floats]) -> StandardForm:
+def _form(
+    model: str, lp: OptionLp, engine: str, values: Mapping[str, Floats], groups: Groups = ()
+) -> StandardForm:
     arrays = lp.first, lp.use.start, lp.use.column, lp.periods, lp.required
     sizes = len(lp.budget), len(lp.rounds), math.isfinite(lp.capacity), lp.min_fill > 0
-    structure = _Structure((*(array.tobytes() for array in arrays), *sizes), lp)
+    structure = _Structure((*(array.tobytes() for array in arrays), *sizes), groups, lp)
     with _lock:
         return _compile(model, "cvxpy" if engine == "cvxpy" else "pyomo", structure)(values)
 
@@ -123,7 +133,8 @@ def _compile(
 ) -> Callable[[Mapping[str, Floats]], StandardForm]:
     lp = structure.lp
     names = range(len(lp.required)), range(len(lp.reward)), range(len(lp.budget))
-    return solving.language(engine).compile_described(model, _sets(lp, *names))
+    sets = _sets(lp, *names)._replace(groups=structure.groups)
+    return solving.language(engine).compile_described(model, sets)
 
 
 def _sets(

@@ -31,8 +31,8 @@ def arms_of(lp: OptionLp, solution: OptionSolution) -> Iterator[tuple[int, Ints,
         played = lp.rounds[period] - solution.skipped[period]
         if played > NEGLIGIBLE * lp.rounds[period] and on_offer.any():
             shares = on_offer / played
-            # Rounding down would leave the last arms short of a `min_fill` that binds.
-            is_kept = is_exact or solution.space_prices[period] < 0
+            # Rounding down would leave the last arms short of a `min_fill` that binds, or a floor.
+            is_kept = is_exact or solution.space_prices[period] < 0 or lp.is_signed.any()
             rounded = shares if is_kept else _in_steps(lp, shares)
             for options, share in _sweep(lp, rounded, lp.held & (lp.periods > period)):
                 yield period, options, share * played
@@ -76,7 +76,7 @@ def _sweep(lp: OptionLp, shares: Floats, held: np.ndarray) -> Iterator[tuple[Int
         left[picked] -= share
         time -= share
         options = _fitted(lp, option[picked][option[picked] != OFF], held)
-        if len(options) and lp.reward[options].sum() >= 0:
+        if len(options) and (lp.reward[options].sum() >= 0 or lp.is_signed.any()):
             yield options, share
 
 

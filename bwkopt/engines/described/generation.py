@@ -6,16 +6,21 @@ LP (3) is solved over a pool of arms, and the pricing problem finds the arm that
 an upper bound.
 """
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from bwkopt import progress
 from bwkopt.core.arrays import Floats
+from bwkopt.core.problem import Problem
 from bwkopt.core.scenario import Scenario
-from bwkopt.engines import highs, solving
+from bwkopt.engines import floors, solving
 from bwkopt.engines.data import new_lp
+from bwkopt.engines.described.arm_rules import ArmRules, groups_of
 from bwkopt.engines.described.declared import (
     PricedArm,
     best_arm,
@@ -37,6 +42,7 @@ MAX_ENTRIES = 400_000
 MAX_WORK = 10_000_000
 """The limits on the entries of LP (3) over the pool, and on those of all its solves together."""
 MAX_NODES = 2_000
+MAX_RAISES = 5
 
 
 class Pricing(Protocol):
@@ -59,15 +65,16 @@ class _KnapsackPricing:
 
     smoothing, proofs = 0.6, 2 * MAX_PRICINGS
 
-    def __init__(self, lp: OptionLp, engine: str) -> None:
-        self._lp, self._engine = lp, engine
+    def __init__(self, problem: Problem, lp: OptionLp, engine: str) -> None:
+        self._lp, self._engine, self._groups = lp, engine, groups_of(problem)
 
     def search(self, duals: Floats, mix: list[MixedArm]) -> list[MixedArm]:
         return []
 
     def prove(self, duals: Floats, mix: list[MixedArm]) -> list[PricedArm]:
         lp = self._lp
-        return [best_arm(lp, net, self._engine, MAX_NODES) for net in net_rewards(lp, duals)]
+        nets = net_rewards(lp, duals)
+        return [best_arm(lp, net, self._engine, MAX_NODES, self._groups) for net in nets]
 
 
 def solve_independent(scenario: Scenario, engine: str, is_rough: bool) -> DescribedOptimum:
@@ -81,8 +88,29 @@ def solve_independent(scenario: Scenario, engine: str, is_rough: bool) -> Descri
     if is_rough:
         return best
     with progress.step("Making arms of its shares"):
-        best = replace(best, mix=[*map(MixedArm._make, arms_of(lp, relaxed.solution))])
-    return best if best.gap <= _aim(lp) else closed(best, _KnapsackPricing(lp, engine), engine)
+        best = meeting_floors(best, partial(_mix_of, scenario.problem, engine))
+    if best.gap <= _aim(lp):
+        return best
+    return closed(best, _KnapsackPricing(scenario.problem, lp, engine), engine)
+
+
+def _mix_of(problem: Problem, engine: str, best: DescribedOptimum, lp: OptionLp) -> list[MixedArm]:
+    solution = (best.relaxed if lp is best.lp else solve_options(lp, engine)).solution
+    return ArmRules(problem, lp).kept_by(map(MixedArm._make, arms_of(lp, solution)), best.duals)
+
+
+def meeting_floors(
+    best: DescribedOptimum, mix_of: Callable[[DescribedOptimum, OptionLp], list[MixedArm]]
+) -> DescribedOptimum:
+    """Give it a mix. Arms lose a little of the shares, so a floor that is missed is raised."""
+    best, lp = replace(best, mix=mix_of(best, best.lp)), best.lp
+    for _ in range(MAX_RAISES):
+        if not best.shortfalls.any():
+            break
+        lp = copy(lp)
+        lp.budget = lp.budget - 2 * best.shortfalls
+        best = replace(best, mix=mix_of(best, lp))
+    return best
 
 
 @progress.step("Generating columns")
@@ -137,7 +165,7 @@ class _Pool:
     def solve(self) -> tuple[list[MixedArm], Floats, Floats]:
         """Return the best mix, the resources' duals with a 0 for time, and the periods' duals."""
         form = solving.declared_form(self._lp, self._engine, np.ones(self._lp.use.shape, bool))
-        found = highs.solve(form, self.solved[1].basic if self.solved else None)
+        found = floors.solve(form, self.solved[1].basic if self.solved else None)
         self.solved, pulls = (form.without_zeros(), found), found.primal.tolist()
         mix = [arm._replace(pulls=pulls[k]) for k, arm in self._arms.items() if pulls[k] > 0]
         stock, time = np.split(found.duals, [len(self._options.budget) - 1])
@@ -153,11 +181,11 @@ def _generate(best: DescribedOptimum, pricing: Pricing, engine: str) -> Describe
         best = replace(best, mix=mix)
         if best.gap <= aim and (aim > EXACT_GAP or best.priced_by):
             return best
-        floors = round_values + EXACT_GAP * best.upper_bound / lp.rounds.sum() / 2
-        better = _above(floors, best, duals, pricing.search(duals, mix) if step < steps else [])
+        least = round_values + EXACT_GAP * abs(best.upper_bound) / lp.rounds.sum() / 2
+        better = _above(least, best, duals, pricing.search(duals, mix) if step < steps else [])
         if not better:
             best, arms = _tightened(best, duals + smoothing * (best.duals - duals), pricing)
-            better, proofs = _above(floors, best, duals, arms), min(proofs - 1, pricing.proofs)
+            better, proofs = _above(least, best, duals, arms), min(proofs - 1, pricing.proofs)
             if not (better or smoothing) or not proofs:
                 own = replace(best, duals=duals, round_values=round_values, priced_by=pool.solved)
                 return own if best.gap <= EXACT_GAP and not better else best
@@ -167,12 +195,12 @@ def _generate(best: DescribedOptimum, pricing: Pricing, engine: str) -> Describe
 
 
 def _above(
-    floors: Floats, best: DescribedOptimum, duals: Floats, arms: list[MixedArm]
+    least: Floats, best: DescribedOptimum, duals: Floats, arms: list[MixedArm]
 ) -> list[MixedArm]:
-    """The distinct arms whose net reward is above their period's floor, the highest first."""
-    arms = merged(arms)
+    """The distinct arms whose net reward is above their period's `least`, the highest first."""
+    arms = merged(ArmRules(best.scenario.problem, best.lp).kept_by(arms, duals))
     means = arm_means(best.scenario, arms)
-    excess = means.reward - means.use @ duals - floors[[arm.period for arm in arms]]
+    excess = means.reward - means.use @ duals - least[[arm.period for arm in arms]]
     return [arms[k] for k in np.argsort(-excess, kind="stable") if excess[k] > 0]
 
 
@@ -188,5 +216,7 @@ def _tightened(
         round_values=np.maximum([bound for _, bound in priced], 0.0),
         priced_by=None,
     )
-    is_better = found.upper_bound < best.upper_bound * (1 - EXACT_GAP / 10)
+    is_better = (
+        found.upper_bound * (1 + np.sign(found.upper_bound) * EXACT_GAP / 10) < best.upper_bound
+    )
     return found if is_better else best, [arm for arm in arms if len(arm.options)]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bwkopt.core.arrays import Floats, Ints
+from bwkopt.core.constraints import shortfall
 from bwkopt.core.problem import Problem
 from bwkopt.core.scenario import Scenario
 from bwkopt.engines.described.declared import DeclaredSolution
@@ -108,10 +109,17 @@ class DescribedOptimum:
         return float(self.duals @ self.lp.budget + self.round_values @ self.lp.rounds)
 
     @property
+    def shortfalls(self) -> Floats:
+        """By resource: what the mix misses a signed row's limit by."""
+        return shortfall(self.pulls @ self.means.use, self.lp.budget) * self.lp.is_signed
+
+    @property
     def gap(self) -> float:
-        """The share of the bound that the mix may fall short of the optimum by."""
+        """The share of the bound that the mix may be below the optimum by; 1 if it is short."""
+        if self.shortfalls.any():
+            return 1.0
         size = NOISE * np.abs(self.lp.reward).max() * self.lp.rounds.sum()
-        return float((self.upper_bound - self.value) / (max(self.upper_bound, size) or 1.0))
+        return float((self.upper_bound - self.value) / (max(abs(self.upper_bound), size) or 1.0))
 
     @property
     def reported_bound(self) -> float:

@@ -24,6 +24,7 @@ class OptionLp(Struct):
     use: SparseRows
     """Options × resources, without time. Its values change, and its pattern does not."""
     budget: Floats
+    is_signed: Flags
     """By resource. The entry for time is not read."""
     rounds: Floats
     """By period."""
@@ -54,7 +55,8 @@ class OptionLp(Struct):
         for o in self.options(product):
             lasts = self.open[o]
             for e in use.entries(o):
-                lasts &= use.value[e] * rounds <= self.budget[use.column[e]]
+                i = use.column[e]
+                lasts &= self.is_signed[i] or use.value[e] * rounds <= self.budget[i]
             if lasts:
                 return True
         return False
@@ -109,6 +111,7 @@ def new_option_lp(problem: Problem, by_period: bool = False) -> OptionLp:
         open=np.ones(len(problem.columns), dtype=bool),
         use=SparseRows(pattern.start, pattern.column, np.zeros(len(pattern.value))),
         budget=problem.budgets / (1 if by_period else horizon),
+        is_signed=constant(problem.is_signed),
         rounds=np.diff(ends, prepend=0.0) if by_period else np.ones(1),
         periods=constant(periods if by_period else np.ones_like(periods)),
         required=constant(description.required),

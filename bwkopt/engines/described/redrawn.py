@@ -19,7 +19,9 @@ MIN_DECOMPOSED = 3_000
 def option_values(problem: Problem, lps: Iterable[OptionLp]) -> Iterator[float]:
     """The value of each of a problem's option LPs over the whole horizon."""
     periods = len(problem.require_description().period_ends(problem.horizon or 1))
-    is_decomposed = periods == 1 and len(problem.columns) >= MIN_DECOMPOSED
+    is_decomposed = (
+        periods == 1 and not problem.is_signed.any() and len(problem.columns) >= MIN_DECOMPOSED
+    )
     return _decomposed(problem, lps) if is_decomposed else _declared(lps)
 
 
@@ -36,7 +38,7 @@ def _decomposed(problem: Problem, lps: Iterable[OptionLp]) -> Iterator[float]:
     """By the decomposition of one round's LP, or by HiGHS where that certifies no answer."""
     lp = new_option_lp(problem)
     solution = empty_option_solution(lp)
-    decomposition = new_decomposition(lp, solution, problem.use_range)
+    decomposition = new_decomposition(lp, solution, problem)
     solve = Kernel(Decomposition.solve, decomposition, lazy=True)
     for whole in lps:
         lp.reward[:], lp.use.value[:], lp.held[:] = whole.reward, whole.use.value, whole.held

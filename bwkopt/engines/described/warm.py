@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bwkopt.core.arrays import Floats, Ints, constant
+from bwkopt.core.problem import Problem
 from bwkopt.engines.data import new_lp
 from bwkopt.engines.described.option_lp import OptionLp, OptionSolution
 from bwkopt.engines.described.product_solutions import (
@@ -17,6 +18,7 @@ from bwkopt.engines.described.product_solutions import (
     ProductSolutions,
     new_product_solutions,
 )
+from bwkopt.engines.floors import ROUND_PENALTY
 from bwkopt.engines.solution import empty_solution
 from bwkopt.engines.warm.simplex import warm_solve
 from bwkopt.engines.warm.tableau import Tableau, new_tableau
@@ -59,6 +61,8 @@ class Decomposition(Struct):
     """By row of the master: the latest prices, and those of the best bound."""
     used: Floats
     """By resource."""
+    floors: Ints
+    """The signed resources. The master's first columns are their shortfalls."""
     bound: float = 0.0
 
     def solve(self) -> int:
@@ -73,6 +77,11 @@ class Decomposition(Struct):
                     self.prices[i] = best * (1 + step * (FIRST_STEP if is_rising else -FIRST_STEP))
                 else:
                     self.prices[i] = max(found.dual(i) + smoothing * (best - found.dual(i)), 0.0)
+            for k in range(len(self.floors)):
+                i = self.row[self.floors[k]]
+                self.prices[i] = min(
+                    self.prices[i], -master.reward[k] if master.open[k] else np.inf
+                )
             k = self._free_column()
             self._add_column(k)
             gain, is_rising = master.reward[k], False
@@ -102,13 +111,31 @@ class Decomposition(Struct):
                 master.budget[self.row[i]] = lp.budget[i]
         for j in range(len(self.own)):
             self._choose_own_resource(j)
+        if len(self.floors):
+            self._price_shortfalls()
+
+    def _price_shortfalls(self) -> None:
+        """Open a column for each floor that is not met yet, at the penalty of `floors.solve`."""
+        lp, master, largest, money = self.lp, self.master.lp, self.used, 0.0
+        for i in range(len(largest)):
+            largest[i] = 0.0
+        for o in range(len(lp.reward)):
+            money = max(money, abs(lp.reward[o]))
+            for e in lp.use.entries(o):
+                size = abs(lp.use.value[e]) if lp.open[o] else 0.0
+                largest[lp.use.column[e]] = max(largest[lp.use.column[e]], size)
+        for k in range(len(self.floors)):
+            i = self.floors[k]
+            master.open[k], master.use[self.row[i], k] = lp.budget[i] < 0, -1.0
+            master.reward[k] = -ROUND_PENALTY * (money or 1.0) / (largest[i] or 1.0)
 
     def _choose_own_resource(self, product: int) -> None:
         lp, use, own, least = self.lp, self.lp.use, NONE, np.inf
         for o in lp.options(product):
             for e in use.entries(o):
                 i = use.column[e]
-                if lp.open[o] and self.row[i] == NONE and lp.budget[i] < least * use.value[e]:
+                is_own = self.row[i] == NONE and not lp.is_signed[i]
+                if lp.open[o] and is_own and lp.budget[i] < least * use.value[e]:
                     own, least = i, lp.budget[i] / use.value[e]
         self.own[product] = own
         for o in lp.options(product):
@@ -120,7 +147,7 @@ class Decomposition(Struct):
     def _free_column(self) -> int:
         """A column that is not in use, or else the worst one outside the basis."""
         master, found, worst = self.master.lp, self.master.solution, NONE
-        for k in range(len(master.open)):
+        for k in range(len(self.floors), len(master.open)):
             if not master.open[k]:
                 return k
             is_worse = worst == NONE or found.reduced_cost[k] < found.reduced_cost[worst]
@@ -225,7 +252,7 @@ class Decomposition(Struct):
         lp, found, shares = self.lp, self.master.solution, self.solution.on_offer[0]
         for o in range(len(shares)):
             shares[o] = 0.0
-        for k in range(len(self.master.lp.open)):
+        for k in range(len(self.floors), len(self.master.lp.open)):
             for j in range(len(self.own) if found.pulls(k) > 0 else 0):
                 share = self.columns.share[k, j]
                 if self.columns.lower[k, j] != OFF:
@@ -244,7 +271,8 @@ class Decomposition(Struct):
             if shares[o] > 0:
                 lp.use.add_to(self.used, o, shares[o])
         for i in range(len(self.used) - 1):
-            holds &= self.used[i] <= lp.budget[i] * (1 + 10 * GAP)
+            is_elastic = lp.is_signed[i] and self.row[i] != NONE
+            holds &= is_elastic or self.used[i] <= lp.budget[i] * (1 + 10 * GAP)
         return holds
 
 
@@ -255,16 +283,22 @@ def shared_resources(lp: OptionLp) -> Ints:
     return np.flatnonzero(np.bincount(pairs % resources, minlength=resources) > 1)
 
 
-def new_decomposition(lp: OptionLp, solution: OptionSolution, use_range: Floats) -> Decomposition:
-    """The working memory. Of more than `MAX_SHARED` shared resources, it takes account of none."""
-    shared, products, resources = shared_resources(lp), len(lp.required), len(lp.budget)
-    shared = shared if len(shared) <= MAX_SHARED else shared[:0]
+def new_decomposition(lp: OptionLp, solution: OptionSolution, problem: Problem) -> Decomposition:
+    """The working memory. Of more than `MAX_SHARED` shared resources, it takes account of none.
+
+    Constraints count as shared, the signed ones always and the caps where there is room.
+    """
+    products, resources, use_range = len(lp.required), len(lp.budget), problem.use_range
+    shared = np.union1d(shared_resources(lp), np.flatnonzero(lp.is_signed))
+    with_caps = np.union1d(shared, np.flatnonzero(problem.is_constraint))
+    shared = next(own for own in (with_caps, shared, shared[:0]) if len(own) <= MAX_SHARED)
+    floors = shared[lp.is_signed[shared]]
     row = np.full(resources, NONE)
     row[shared] = np.arange(len(shared))
     room = lp.capacity if math.isfinite(lp.capacity) else 2 * lp.space.sum() + 1
     budgets = np.append(lp.budget[shared], [room, 0.0, 1.0])
     ranges = np.append(np.maximum(use_range, lp.budget)[shared], [room, lp.min_fill or 1.0, 1.0])
-    size = 3 * len(budgets) + 3
+    size = 3 * len(budgets) + 3 + len(floors)
     master = new_lp(np.zeros(size), np.zeros((len(budgets), size)), budgets)
     return Decomposition(
         lp=lp,
@@ -281,4 +315,5 @@ def new_decomposition(lp: OptionLp, solution: OptionSolution, use_range: Floats)
         prices=np.zeros(len(budgets)),
         best_prices=np.zeros(len(budgets)),
         used=np.zeros(resources),
+        floors=constant(floors),
     )

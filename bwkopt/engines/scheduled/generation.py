@@ -40,7 +40,7 @@ class Pool:
         """Add arms until none would gain, the value is `enough`, or the limits are reached."""
         thorough, work = min(THOROUGH_SEARCHES // len(self._blocks), 8), 0
         for _ in range(pricing.steps):
-            if self.solved.value >= enough or work > MAX_WORK:
+            if (self.solved.value >= enough and self.solved.meets_floors) or work > MAX_WORK:
                 return
             prices, mix, before = self.solved.prices, self.mix(), len(self.lp.reward)
             added = self._add(pricing.search(prices, mix, False), prices)

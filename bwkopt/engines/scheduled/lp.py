@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bwkopt.core.arrays import Flags, Floats, Ints
-from bwkopt.engines import highs, solving
+from bwkopt.engines import floors, highs, solving
 from bwkopt.engines.scheduled.blocks import Blocks
 from bwkopt.engines.solution import BasicSolution
 from bwkopt.engines.standard_form import StandardForm
@@ -52,6 +52,11 @@ class Solved(NamedTuple):
     def value(self) -> float:
         """The objective."""
         return float(self.form.cost @ self.basic.primal)
+
+    @property
+    def meets_floors(self) -> bool:
+        """Whether no row has a shortfall."""
+        return not floors.is_short(self.basic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +101,7 @@ class ScheduleLp:
     def solve(self, engine: str | None, start: Flags | None = None) -> Solved:
         """Solve it through an engine's declaration or, with None, from its coefficients alone."""
         form = self.plain_form() if engine is None else self._declared("scheduled", engine)
-        found, timeline, blocks = highs.solve(form, start), self.blocks.timeline, len(self.blocks)
+        found, timeline, blocks = floors.solve(form, start), self.blocks.timeline, len(self.blocks)
         _, capacity, min_fill, _ = self.shelf
         sizes = timeline.supply.size, len(self.slots[1]), blocks * math.isfinite(capacity)
         stock, slots, full, rest = np.split(found.duals, np.cumsum(sizes))

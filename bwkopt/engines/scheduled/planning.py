@@ -74,8 +74,12 @@ class ScheduledOptimum:
     @property
     def gap(self) -> float:
         """The share of the bound that the plan may fall short of the optimum by."""
+        if not self.solved.meets_floors:
+            return 1.0
         size = NOISE * np.abs(self.lp.reward).max() * self.timeline.rounds.sum()
-        return float((self.upper_bound - self.solved.value) / (max(self.upper_bound, size) or 1.0))
+        return float(
+            (self.upper_bound - self.solved.value) / (max(abs(self.upper_bound), size) or 1.0)
+        )
 
     @property
     def reported_bound(self) -> float:
@@ -123,7 +127,7 @@ class ScheduledOptimum:
         timeline = self.timeline
         arrived = timeline.supply.cumsum(axis=0)[timeline.period[timeline.situation]]
         left = arrived - self.use[timeline.situation].cumsum(axis=0)
-        return np.where(left > 1e-9 * arrived, left, 0.0)
+        return np.where(left > 1e-9 * np.abs(arrived), left, 0.0)
 
     @cached_property
     def pulls(self) -> Floats:
@@ -157,7 +161,7 @@ def _solved(scenario: Scenario, engine: str, is_rough: bool) -> ScheduledOptimum
         else:
             return _generated(Pool(blocks), ListedPricing(blocks), None, language)
     if not lp.has_shelf_rows:
-        if language and len(lp.reward) <= CHECKED_COLUMNS:
+        if language and len(lp.reward) <= CHECKED_COLUMNS and solved.meets_floors:
             lp.check_by_dual(language, solved)
         return ScheduledOptimum(
             lp, solved, solved.prices, independent_values(timeline, solved.prices)

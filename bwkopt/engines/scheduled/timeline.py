@@ -37,6 +37,8 @@ class Timeline:
         """Periods × stocks: what is there, or arrives, at its start."""
         self.supply[np.searchsorted(self.ends, rounds)] = amounts[:, self.stocks]
         self.supply[0] = np.maximum(problem.budgets - problem.to_come(1), 0.0)[self.stocks]
+        # A floor is a stock that the arms make, and that is taken away in the last period.
+        self.supply[-1] += np.minimum(problem.budgets, 0.0)[self.stocks]
 
         period = np.repeat(np.arange(len(self.ends)), np.diff(self.ends, prepend=0))
         keys = period * len(self.effects.lift) + self.effects.context
@@ -123,7 +125,8 @@ class Timeline:
             np.bincount(self.period, count)[:, None] * use.toarray()[:, self.stocks]
             for count, use in zip((rounds, sold), uses, strict=True)
         )
-        return bool((np.cumsum(self.supply - used, axis=0) >= 0).all())
+        lasts = np.cumsum(self.supply - used, axis=0) >= 0
+        return bool((lasts | problem.is_signed[self.stocks]).all())
 
     @cached_property
     def is_separable(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from bwkopt.checks import whole
 from bwkopt.errors import InputError, capped
 from bwkopt.formatting import quoted
+from bwkopt.live.constraints import misses
 from bwkopt.live.index import ProblemIndex
 from bwkopt.live.named_arms import NamedArm
 from bwkopt.live.outcomes.parsing import (
@@ -52,7 +53,7 @@ def observe(session: Session, id_: Any, report: ReportedOutcome) -> list[str] | 
         return None
     session.write(entry)
     warnings = warnings and [f"decision {id_}: {warning}. {_KEPT}" for warning in warnings]
-    return warnings + closure(session)
+    return warnings + closure(session) + misses(session, [entry])
 
 
 def observe_many(session: Session, rows: Iterable[ReportedRow]) -> tuple[int, list[str]]:
@@ -77,7 +78,7 @@ def observe_many(session: Session, rows: Iterable[ReportedRow]) -> tuple[int, li
         raise InputError(*capped(errors))
     for entry in new.values():
         session.write(entry)
-    return len(new), capped(warnings) + closure(session)
+    return len(new), capped(warnings) + closure(session) + misses(session, new.values())
 
 
 def history(index: ProblemIndex, rows: Iterable[ReportedRow]) -> tuple[list[Observed], list[str]]:
@@ -204,7 +205,7 @@ def _require_same(given: Amounts, recorded: Amounts, conflict: str) -> None:
 
 def _require_fit(index: ProblemIndex, used: Amounts, left: Amounts) -> None:
     for name, use in used.items():
-        if use > left[name] + index.tolerance[name]:
+        if use > left[name] + index.tolerance[name] and name not in index.constraints:
             raise InputError(
                 f"it uses {use:.15g} of {name!r}, and only {left[name]:.15g} is left. Report "
                 "what was really sold; if there was more stock, restock it first."

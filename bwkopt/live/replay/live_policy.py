@@ -1,6 +1,7 @@
 """A policy that is driven by a journal's entries, where a simulation drives it by draws."""
 
 import json
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from bwkopt.live.replay.live_round import DECIDE, RESUME, UPDATE, LiveRound, new
 from bwkopt.live.storage import entries
 from bwkopt.live.storage.entries import Amounts, Decided, JournalEntry, Observed
 from bwkopt.runtime.protocol import DECIDED, NO_OPEN_ARM, PreparedPolicy
+from bwkopt.runtime.rules.posted import PostedPrices
 from bwkopt.runtime.runner import PolicyRunner
 from bwkopt.runtime.state import NO_REQUEST, STOP
 
@@ -50,10 +52,13 @@ class LivePolicy:
         self._keep = 0.5 ** (1 / half_life) if half_life else 1.0
         inventory = new_inventory(index.problem, "reserve")
         self.runner = PolicyRunner(prepared, inventory, "warm", np.random.default_rng(seed))
-        self._round = new_live_round(self.runner.controller, inventory)
+        self._round = new_live_round(self.runner, inventory)
         self._step = Kernel(LiveRound.run_task, self._round, lazy=True)
         self._discount = Kernel(type(self.runner.policy).discount, self.runner.policy, lazy=True)
         self._begin_timing = Kernel(LiveRound.begin_timing, self._round, lazy=True)
+        self._post: Kernel | None = None
+        if (limits := self.runner.limits) and limits.limits_prices:
+            self._post = Kernel(PostedPrices.record, limits.prices, self.runner.outcome, lazy=True)
         self._closed: set[str] = set()
         self._last_foreign = 0
         """The last decision of an earlier policy, whose tags mean nothing to this one."""
@@ -102,6 +107,9 @@ class LivePolicy:
             self._last_foreign, segments = entry.id, self._index.segments
             segment = segments.get(entry.segment or "", NO_REQUEST) if segments else 0
             self._pass(entry.round - self.runner.state.t, segment)
+            if entry.arm and self._post:
+                set_arm(self.runner.outcome, self._index.arm(entry.arm).columns)
+                self._post.call(entry.round)
         elif type(entry) is entries.Passed:
             self._pass(entry.rounds, NO_REQUEST)
         elif type(entry) is entries.Forgot:
@@ -149,11 +157,14 @@ class LivePolicy:
         mix = {arms[basis.item(j)]: shares.item(j) for j in range(current.mix.size)}
         if k >= 0 and state.lp.open[k]:
             why = entries.MIXED if arms[k] in mix else entries.OUTSIDE
+            if math.isnan(state.probability):
+                return Choice(arms[k], None, entries.RULED, mix, prices, max(state.tag, 0))
             return Choice(arms[k], state.probability, why, mix, prices, max(state.tag, 0))
         why = entries.STOPPED if k == STOP else entries.SKIPPED
         if why == entries.SKIPPED and not state.lp.open[state.arms.members[state.shown()]].any():
             why = entries.NO_ARM
-        return Choice(None, state.probability, why, mix, prices, UNREQUESTED)
+        chance = None if math.isnan(state.probability) else state.probability
+        return Choice(None, chance, why, mix, prices, UNREQUESTED)
 
     def _described_choice(self, prices: Amounts) -> Choice:
         outcome = self.runner.outcome

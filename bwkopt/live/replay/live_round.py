@@ -9,7 +9,7 @@ from bwkopt.core.inventory import Inventory
 from bwkopt.jit import Struct
 from bwkopt.runtime.described_state import DescribedState
 from bwkopt.runtime.protocol import DECIDED, NO_OPEN_ARM
-from bwkopt.runtime.runner import Controller
+from bwkopt.runtime.runner import Controller, PolicyRunner
 from bwkopt.runtime.state import RoundState
 
 DECIDE, RESUME, UPDATE = range(3)
@@ -99,12 +99,12 @@ class LiveRound(Struct):
             self.prices[i] = max(state.solution.dual(i), 0.0) + 0.0
 
 
-def new_live_round(controller: Controller, inventory: Inventory) -> LiveRound:
+def new_live_round(runner: PolicyRunner, inventory: Inventory) -> LiveRound:
     """A round in which every arm is allowed."""
     arms, (free, paced, prices) = len(inventory.open), np.zeros((3, len(inventory.remaining)))
-    mix: Any = NoMix()
-    if isinstance(controller.state, DescribedState):
-        controller.state.rounding.repair.free = free
-    else:
-        mix = ListedMix(np.zeros(arms, dtype=np.int64), np.zeros(arms))
-    return LiveRound(controller, inventory, np.ones(arms, dtype=bool), free, paced, mix, prices)
+    mix: Any = ListedMix(np.zeros(arms, dtype=np.int64), np.zeros(arms))
+    mix = NoMix() if runner.problem.description else mix
+    runner.promise_only(free)
+    return LiveRound(
+        runner.controller, inventory, np.ones(arms, dtype=bool), free, paced, mix, prices
+    )

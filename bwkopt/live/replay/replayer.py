@@ -74,9 +74,9 @@ class PolicyReplayer:
         context = rounds.next_context(session, given) or None
         policy = self._caught_up() or self._started()
         rounds.deliver(session, accounts.round + 1)
-        free = paced = index.in_order(accounts.less(accounts.reserved))
+        free = paced = index.available(accounts.less(accounts.reserved))
         if accounts.pending:
-            paced = index.in_order(accounts.less(accounts.expected))
+            paced = index.available(accounts.less(accounts.expected))
         choice = policy.choose(segment, available, free, paced, context)
         arm, probability, why, mix, prices, tag = choice
         limits, reserved = ({}, {}) if arm is None else index.reserve(index.arm(arm), free)
@@ -167,7 +167,7 @@ class PolicyReplayer:
         if index.problem.description and horizon:  # A stock is spread up to its last use.
             last = np.minimum(last_uses(index.problem), horizon)
             stretch = last / np.maximum(last - accounts.round, 1)
-        left = np.array(index.in_order(accounts.less(accounts.expected)))
+        left = np.array(index.available(accounts.less(accounts.expected)))
         left += index.problem.to_come(accounts.delivered)
         return np.where(index.problem.clocks, index.problem.budgets, left * stretch).tolist()
 

@@ -33,6 +33,8 @@ class Revised(NamedTuple):
     horizon: int | None
     described: bool = False
     """Whether its arms are described."""
+    counted: Amounts | None = None
+    """If its constraints are new: each one's use so far. `budgets` then holds them all."""
 
 
 class Started(NamedTuple):
@@ -146,6 +148,6 @@ JournalEntry = (
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in JournalEntry.__args__}
 
 MIXED, OUTSIDE, SKIPPED, STOPPED = "mixed", "outside", "skipped", "stopped"
-ROUNDED = "rounded"
+ROUNDED, RULED = "rounded", "ruled"
 NO_ARM, TOO_LATE = "no arm", "too late"
 """The values of `Decided.why`. The last two are not the policy's choice."""

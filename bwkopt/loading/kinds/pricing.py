@@ -115,9 +115,8 @@ class Pricing(Segmented, Selling):
     def _is_described(self, choice_sets: list[list[PriceOption]], obstacle: str | None) -> bool:
         if (self.post != "all" or self.segments) and not self.describe_arms:
             return False
-        # Where customers choose, the lists that leave products off are never done without.
         sizes = [
-            [0.0] * (len(choices) + (self.has_choice and not choices[0].product.required))
+            [0.0] * (len(choices) + (self.may_drop_any and not choices[0].product.required))
             for choices in choice_sets
         ]
         choices = Choices(
@@ -192,7 +191,7 @@ class Pricing(Segmented, Selling):
         most = min(limits.ARMS, limits.ARM_RESOURCE_PAIRS // max(rows, 1)) - len(taken)
         try:
             postings = {
-                p[0]: p for p in starmap(_posting, partial_lists(loose, most, self.has_choice))
+                p[0]: p for p in starmap(_posting, partial_lists(loose, most, self.may_drop_any))
             }
             placed = [_placed_arm(builder, p) for name, p in postings.items() if name not in taken]
             reasons = [message for _, message in errors.found]

@@ -23,6 +23,7 @@ from bwkopt.loading.fields import (
     Rounds,
 )
 from bwkopt.loading.money import MONEY, Spending
+from bwkopt.loading.rules import Ruled
 from bwkopt.loading.schema import ScenarioParts, label
 
 ITEM = "item"
@@ -61,7 +62,7 @@ class PurchaseRow(FieldGroup):
         return f"{f'{self.units} × ' if self.units else ''}{good} {label(self.price)}"
 
 
-class Procurement(Describable, Spending):
+class Procurement(Ruled, Describable, Spending):
     """Offer each seller a take-it-or-leave-it price, to buy as much as the budget allows."""
 
     traits = KindTraits(kappa_condition="acceptance never falls as the price rises")

@@ -10,7 +10,7 @@ from bwkopt.demand.products import ProductDemand, has_types, product_demand
 from bwkopt.demand.protocol import Exploration
 from bwkopt.demand.structured import assumption
 from bwkopt.jit import Struct
-from bwkopt.policies.auto.exploration import explore_pooled
+from bwkopt.policies.auto.exploration import explore_pooled, new_exploration
 from bwkopt.policies.linearised import MOST_SOLVES, LinearisedLps, new_linearised_lps
 from bwkopt.runtime.described_state import DescribedState
 from bwkopt.runtime.protocol import PolicyOptions, PreparedPolicy
@@ -73,6 +73,8 @@ def prepare_auto(problem: Problem, _: PolicyOptions) -> PreparedPolicy:
         model, means = new_model(), problem.item_low.copy()
         lps = new_linearised_lps(problem, model.drawn)
         drift = new_drift(problem, not has_types(problem))
-        return DescribedAuto(RefitSchedule(model, growth), model, drift, lps, Exploration(), means)
+        return DescribedAuto(
+            RefitSchedule(model, growth), model, drift, lps, new_exploration(problem), means
+        )
 
     return PreparedPolicy(start, {"structure": problem.structure}, (assumption(problem),))

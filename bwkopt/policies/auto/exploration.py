@@ -7,6 +7,7 @@ share of the run that is left, and s is time's share of the LP's value.
 import math
 
 from bwkopt.core.arrays import Floats
+from bwkopt.core.problem import Problem
 from bwkopt.demand.protocol import Exploration
 from bwkopt.jit import Struct, jit
 from bwkopt.runtime.state import RoundState
@@ -31,14 +32,29 @@ TRIAL_SHARE = 0.03
 FIRST_ROUNDS, FIRST_SHARE, FIRST_SCALE = 24, 0.04, 0.1
 """So many first rounds, or this share of the horizon, keep to the likeliest substitution. A shop
 then does not open with products left off on a guess."""
+LIMITED_SCALE, LIMITED_OPTIMISM = 0.5, 1.0
+MARKDOWN_SCALE, MARKDOWN_OPTIMISM = 1.0, 0.0
+"""The least spread of a draw, and a factor on its optimism, where changes of price are limited and
+where prices only fall. Reviews weigh many draws, so those must show the doubt that there is."""
+
+
+def new_exploration(problem: Problem) -> Exploration:
+    """`auto`'s exploration, as it suits the rules that most of the products have."""
+    exploration, rules = Exploration(has_horizon=problem.horizon is not None), problem.rules
+    if rules and rules.is_limited.mean() >= 0.5:
+        falls = rules.markdown_only.mean() >= 0.5
+        exploration.least_scale = MARKDOWN_SCALE if falls else LIMITED_SCALE
+        exploration.optimism_factor = MARKDOWN_OPTIMISM if falls else LIMITED_OPTIMISM
+    return exploration
 
 
 @jit
 def explore_pooled(exploration: Exploration, left: float, horizon: float, seen: float) -> None:
     """Set the exploration of a model that pools several products, and has `seen` rounds."""
     root = math.sqrt(left)
-    exploration.posterior_scale = POOLED_SCALE * root
+    exploration.posterior_scale = max(POOLED_SCALE * root, exploration.least_scale)
     exploration.optimism = POOLED_OPTIMISM * root * math.sqrt(math.log1p(TRIAL_SHARE * horizon))
+    exploration.optimism *= exploration.optimism_factor
     exploration.substitution_scale = max(SUBSTITUTION_SCALE * root, LEAST_SCALE)
     if seen < min(FIRST_ROUNDS, FIRST_SHARE * horizon):
         exploration.substitution_scale = FIRST_SCALE
@@ -59,7 +75,9 @@ class ExplorationSchedule(Struct):
         """Set and return the exploration for this round's draw."""
         result, left = self.exploration, self._share_left(state)
         is_wide = state.rng.random() < WIDE_SHARE * left
-        result.posterior_scale = WIDE_SCALE if is_wide else SCALE * left**SCALE_DECAY
+        result.posterior_scale = (
+            WIDE_SCALE if is_wide else max(SCALE * left**SCALE_DECAY, result.least_scale)
+        )
         if state.horizon:
             result.rounds_left = state.rounds_left()
         else:  # At the pace so far, counting one more round that uses all that a round can.
@@ -74,7 +92,7 @@ class ExplorationSchedule(Struct):
         result.outlier_odds_factor = (
             (1 + early) * cost**-OUTLIER_COST_EXPONENT * left**OUTLIER_DECAY
         )
-        result.optimism = OPTIMISM * cost**-OPTIMISM_COST_EXPONENT
+        result.optimism = OPTIMISM * cost**-OPTIMISM_COST_EXPONENT * result.optimism_factor
         return result
 
     def _share_left(self, state: RoundState) -> float:
@@ -92,5 +110,5 @@ class ExplorationSchedule(Struct):
         if layout.segments:
             return 1.0
         for i in range(layout.resources):
-            value += state.solution.dual(i) * state.lp.budget[i]
+            value += state.solution.dual(i) * max(state.lp.budget[i], 0.0)
         return state.solution.dual(layout.time_row) / value if state.horizon and value > 0 else 0.0

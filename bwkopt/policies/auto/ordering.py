@@ -51,7 +51,9 @@ class Ordering(Struct):
         """
         lp = state.lp
         for i in range(len(self.has_used)):
-            if state.remaining[i] < self.use_range[i] and not state.arms.clocks[i]:
+            if state.remaining[i] < self.use_range[i] and not (
+                state.arms.clocks[i] or state.arms.is_constraint[i]
+            ):
                 trace = TRACE_BUDGET * self.use_range[i] / state.rounds_left()
                 lp.budget[i] = max(lp.budget[i], trace)
                 for k in range(len(lp.reward)):
@@ -81,7 +83,7 @@ class Ordering(Struct):
         for j in range(solution.size):
             self.risk[j] = 0.0
         for i in range(len(state.remaining)):
-            if self.use_range[i] > state.remaining[i]:
+            if self.use_range[i] > state.remaining[i] and not state.arms.is_constraint[i]:
                 for j in range(solution.size):
                     k = solution.basic_arms[j]
                     if self.max_use[i, k] > state.remaining[i]:
@@ -124,7 +126,10 @@ def _is_planned(state: RoundState, arm: int) -> bool:
 
 def new_ordering(problem: Problem) -> Ordering:
     """The ordering for a new run."""
-    stops, stocks = problem.on_stockout == "stop", int((~problem.clocks).sum())
+    stops, stocks = (
+        problem.on_stockout == "stop",
+        int((~(problem.clocks | problem.is_constraint)).sum()),
+    )
     may_use_none = stops and not problem.cappable and stocks > 1
     return Ordering(
         max_use=constant(problem.use_bounds[1]),

@@ -8,12 +8,11 @@ from bwkopt.core.problem import Problem
 from bwkopt.demand.drift import Drift, new_drift
 from bwkopt.demand.model import RefitSchedule
 from bwkopt.demand.products import has_several_products, has_types
-from bwkopt.demand.protocol import Exploration
 from bwkopt.demand.residuals import Residuals, new_residuals
 from bwkopt.demand.structured import assumption, structured_model
 from bwkopt.jit import Struct, jit
 from bwkopt.policies.auto.described import prepare_auto
-from bwkopt.policies.auto.exploration import ExplorationSchedule
+from bwkopt.policies.auto.exploration import ExplorationSchedule, new_exploration
 from bwkopt.policies.auto.ordering import Ordering, new_ordering
 from bwkopt.policies.calendar import prepare_learner
 from bwkopt.runtime.pacing import pace_on_remaining
@@ -104,7 +103,7 @@ def _prepare(problem: Problem, options: PolicyOptions) -> PreparedPolicy:
 
     def start(state: RoundState) -> Auto:
         state.lp.keeps_to_pattern = True
-        exploration = Exploration(has_horizon=problem.horizon is not None)
+        exploration = new_exploration(problem)
         return Auto(
             demand=RefitSchedule(new_model()),
             drift=new_drift(problem, not (has_types(problem) and has_several_products(problem))),
@@ -120,7 +119,9 @@ def _prepare(problem: Problem, options: PolicyOptions) -> PreparedPolicy:
             drawn=problem.item_low.copy(),
             corrected=problem.item_low.copy(),
             is_certain=is_certain,
-            max_hold=problem.fixed_use.size // ENTRIES_A_ROUND,
+            max_hold=0
+            if problem.limits_price_changes
+            else problem.fixed_use.size // ENTRIES_A_ROUND,
         )
 
     notes = [assumption(problem)]
@@ -138,5 +139,10 @@ def _prepare_scheduled(problem: Problem, options: PolicyOptions) -> PreparedPoli
 
 
 AUTO = PolicyDefinition(
-    _prepare, segments=True, prepare_described=prepare_auto, prepare_scheduled=_prepare_scheduled
+    _prepare,
+    segments=True,
+    prepare_described=prepare_auto,
+    prepare_scheduled=_prepare_scheduled,
+    plays_mix=True,
+    resolves=True,
 )

@@ -63,8 +63,16 @@ def _prepare(problem: Problem, _: PolicyOptions, resolves: bool, shared: bool) -
     return PreparedPolicy(start)
 
 
-TS_FIXED = PolicyDefinition(partial(_prepare, resolves=False, shared=False), segments=True)
-TS_UPDATE = PolicyDefinition(partial(_prepare, resolves=True, shared=False), segments=True)
+TS_FIXED = PolicyDefinition(
+    partial(_prepare, resolves=False, shared=False), segments=True, plays_mix=True
+)
+TS_UPDATE = PolicyDefinition(
+    partial(_prepare, resolves=True, shared=False), segments=True, plays_mix=True, resolves=True
+)
 TS_SHARED = PolicyDefinition(
-    partial(_prepare, resolves=True, shared=True), segments=True, prepare_described=prepare_thompson
+    partial(_prepare, resolves=True, shared=True),
+    segments=True,
+    prepare_described=prepare_thompson,
+    plays_mix=True,
+    resolves=True,
 )

@@ -27,6 +27,8 @@ class UnitSales(NamedTuple):
 def unit_sales_of(scenario: Scenario) -> UnitSales:
     """The sales of listed arms. It raises `UnsuitedError` unless they have that form."""
     problem, truth = scenario.problem, scenario.require_truth()
+    if problem.is_signed.any():
+        raise UnsuitedError(_FLOORS)
     if problem.clocks[problem.stock_rows].any():
         raise UnsuitedError(_EXPIRY)
     reward, use = truth.means(problem)
@@ -50,6 +52,8 @@ def item_units(scenario: Scenario) -> Ints:
     problem, choice = scenario.problem, scenario.require_truth().choice
     if not choice or choice.customers > 1 or not choice.is_exclusive.all():
         raise UnsuitedError("it needs a round to sell one product at most. Try resolve-lp")
+    if problem.is_signed.any():
+        raise UnsuitedError(_FLOORS)
     if problem.deadlines.min() < (problem.horizon or 0):
         raise UnsuitedError(_EXPIRY)
     if problem.sparse_fixed_use[:, problem.stock_rows].nnz:
@@ -58,6 +62,7 @@ def item_units(scenario: Scenario) -> Ints:
     return _whole(problem, units, problem.items.arm)
 
 
+_FLOORS = "it cannot follow a floor. Try resolve-lp"
 _EXPIRY = "it cannot follow products that expire. Try resolve-lp"
 
 
