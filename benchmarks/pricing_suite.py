@@ -101,11 +101,16 @@ def one_product(prices: Floats, demand: Floats, stock: float, horizon: int) -> S
     )
 
 
-def cases(seed: int, each: int = 4) -> list[Case]:
+def cases(
+    seed: int,
+    each: int = 4,
+    counts: tuple[int, ...] = (4, 10, 20, 40),
+    rates: tuple[float, ...] = (0.8, 0.4, 0.1, 0.01),
+) -> list[Case]:
     """`each` problems of every shape, spread over sizes, grids, conversion rates and stock."""
     rng, drawn = np.random.default_rng(seed), []
     for shape, curve in SHAPES.items():
-        sizes, tops = rng.permutation([4, 10, 20, 40]), rng.permutation([0.8, 0.4, 0.1, 0.01])
+        sizes, tops = rng.permutation(counts), rng.permutation(rates)
         grids, tights = (
             rng.permutation(["even", "geometric"] * 2),
             rng.permutation([True, False] * 2),

@@ -20,6 +20,8 @@ class ChoiceSets(NamedTuple):
     has_min_fill: bool = False
     tangents: int = 0
     """The lines, beyond the first, that bound what a capped option earns."""
+    groups: Sequence[tuple[Sequence[Hashable], float]] = ()
+    """As in `OptionSets`."""
 
     @property
     def entries(self) -> list[tuple[Hashable, Hashable]]:

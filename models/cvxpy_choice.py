@@ -73,6 +73,7 @@ def offer_set(sets: ChoiceSets) -> Model:
         reward -= cp.sum(shortfall)
     constraints += [p["space"] @ chosen <= p["capacity"]] * sets.has_capacity
     constraints += [p["min_fill"] <= p["space"] @ chosen] * sets.has_min_fill
+    constraints += [cp.sum(lookup(own, options) @ chosen) <= most for own, most in sets.groups]
     return Model(cp.Maximize(reward), constraints, variables, p)
 
 

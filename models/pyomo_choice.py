@@ -6,6 +6,7 @@ import pyomo.core as pyo
 
 from bwkopt.models.choice_sets import ChoiceSets
 from bwkopt.models.pyomo_lps import parameter
+from bwkopt.models.pyomo_options import limit_groups
 
 
 def sales_based(sets: ChoiceSets) -> pyo.ConcreteModel:
@@ -106,4 +107,5 @@ def offer_set(sets: ChoiceSets) -> pyo.ConcreteModel:
         m.within_capacity = pyo.Constraint(expr=(None, filled, m.capacity))
     if sets.has_min_fill:
         m.above_min_fill = pyo.Constraint(expr=(m.min_fill, filled, None))
+    limit_groups(m, sets.groups)
     return m

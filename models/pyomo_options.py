@@ -1,6 +1,6 @@
 """The option LP and the pricing problem in Pyomo."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pyomo.core as pyo
@@ -71,10 +71,15 @@ def pricing(sets: OptionSets) -> pyo.ConcreteModel:
     m.has_required = pyo.Constraint(
         m.required_products, rule=lambda m, j: (m.required[j], offered[j], None)
     )
-    m.within_group = pyo.ConstraintList()
-    for members, most in sets.groups:
-        m.within_group.add((None, sum(m.chosen[o] for o in members), most))
+    limit_groups(m, sets.groups)
     return m
+
+
+def limit_groups(m: pyo.ConcreteModel, groups: Sequence[tuple[Sequence[Hashable], float]]) -> None:
+    """Let a pricing problem choose no more than so many options of each group."""
+    m.within_group = pyo.ConstraintList()
+    for members, most in groups:
+        m.within_group.add((None, sum(m.chosen[o] for o in members), most))
 
 
 def _data(name: str, sets: OptionSets) -> pyo.ConcreteModel:

@@ -29,6 +29,9 @@ MIN_BEER_WEEKS = 250
 """The store-weeks, of 546, in which a beer must have sold."""
 BEER_COST_SHARE = 0.8
 SEASON_BEERS = 12
+CLEARED_BEER = "BERGHOFF REGULAR BEE 6pk"
+CLEARED_STOCK, SALVAGE_SHARE = 1.5, 0.4
+"""The stock to clear, over the usual sales; and what a pack that is left fetches of its price."""
 BEER_CREDIT = (
     "Weekly scanner data of three Dominick's Finer Foods stores in Chicago (Kilts Center, "
     "University of Chicago Booth School of Business), prepared by Matt Taddy for Business Data "
@@ -210,5 +213,32 @@ def beer_season(data: Path) -> ScenarioDraft:
         description=f"Price {SEASON_BEERS} beers in three stores for a year, from supplies that "
         "must last through the summer and after it. A round is one store's week, and a week's "
         "stores are decided together. Prices are real, and costs are assumed.",
+        reward_unit="USD",
+    )
+
+
+def beer_clearance(data: Path) -> ScenarioDraft:
+    """Fit the clearance of one beer whose price moved widely, by markdowns alone."""
+    sales = beer_sales(data).drop(columns=["ounces", "category", "cost"])
+    options = CalibrationOptions(
+        BEER_CONTROLS, (CLEARED_BEER,), levels=7, horizon=3 * 26, budget_share=CLEARED_STOCK
+    )
+    _, draft = fit("pricing", sales, options)
+    usual = sales.price[sales["product"] == CLEARED_BEER].median()
+    for row in draft.tables["resources"]:
+        row |= {"unit": "packs", "salvage": round(SALVAGE_SHARE * float(usual), 2)}
+    draft.fields["rules"] = {"markdown_only": True, "max_price_changes": 3, "min_hold": 6}
+    note = (
+        f"The stock is paid for, so a pack costs nothing more. One that is left fetches "
+        f"{percent(SALVAGE_SHARE)} of its median price. There are three markdowns at most, each "
+        "held for a fortnight of the three stores."
+    )
+    draft.sources.append(Source("cost, salvage and rules", "assumed", note))
+    return credited(
+        draft,
+        f"{BEER_CREDIT} One of them is kept.",
+        name="Clearing a beer",
+        description="Sell off a beer that is being delisted, in half a year and by markdowns only. "
+        "A round is one of three stores' weeks. Prices are real, and the stock is assumed.",
         reward_unit="USD",
     )

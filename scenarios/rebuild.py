@@ -25,6 +25,7 @@ BUILDERS: dict[str, Callable[[Path], ScenarioDraft]] = {
         dominicks.beer_aisle,
         dominicks.beer_aisle_choice,
         dominicks.beer_season,
+        dominicks.beer_clearance,
         other_data.grocery_store,
         other_data.resort_hotel,
         other_data.choice_hotel,

@@ -26,6 +26,7 @@ class Exploration(Struct):
     has_horizon: bool = True
     substitution_scale: float = 1.0
     """The spread of the draw of how products substitute, as a share of the posterior's."""
+    most_odds: float = 1.0
     least_scale: float = 0.0
     optimism_factor: float = 1.0
     """What a schedule of exploration keeps the spread above, and multiplies its optimism by."""

@@ -122,7 +122,7 @@ class ReplicationSummary:
             for row in table[table.runs_short > 0].itertuples()
         ]
         changed = f"{number(100 * share, 2)}% of its decisions were changed to keep the rules."
-        return capped(missed) + [changed] * (share > 0)
+        return capped(missed) + [changed] * bool(share)
 
     def report(self) -> dict[str, Any]:
         """Return the summary row, with the policy's settings and how its LPs were solved."""

@@ -12,7 +12,7 @@ from scenarios.rebuild import BUILDERS, rebuild
 
 NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-?\d+)?)")
 DESCRIBED = {"beer-aisle": 140, "grocery-store": 1000}
-UNLISTED = {*DESCRIBED, "beer-aisle-choice", "beer-season", "choice-hotel"}
+UNLISTED = {*DESCRIBED, "beer-aisle-choice", "beer-season", "beer-clearance", "choice-hotel"}
 LISTED = [name for name in BUILDERS if name not in UNLISTED]
 
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from bwkopt.core.arrays import Floats, Ints
+from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.description import SPACE_ROUNDING
 from bwkopt.engines.choice.prices import PricedOptions
 from bwkopt.engines.described.declared import PricedArm
@@ -31,7 +31,7 @@ def enumerated(priced: PricedOptions) -> PricedArm | None:
         fills = fill[:, None] + [priced.space[places].sum() for places in group]
         before, pick = np.nonzero(fills <= priced.capacity * (1 + SPACE_ROUNDING))
         picks, fill = np.column_stack([picks[before], pick.astype(np.int32)]), fills[before, pick]
-    if not len(picks := picks[priced.fits(fill)]):
+    if not len(picks := picks[priced.fits(fill) & _keeps_rules(priced, groups, picks)]):
         return PricedArm(None, -np.inf)
     values = (_capped_values if priced.is_capped else _values)(priced, groups, picks)
     best = [group[pick] for group, pick in zip(groups, picks[values.argmax()], strict=True)]
@@ -41,11 +41,19 @@ def enumerated(priced: PricedOptions) -> PricedArm | None:
 _NONE = np.zeros(0, dtype=np.int64)
 
 
+def _keeps_rules(priced: PricedOptions, groups: list[list[Ints]], picks: np.ndarray) -> Flags:
+    keeps = np.ones(len(picks), dtype=bool)
+    for members, most in priced.groups:
+        counts = (np.array([np.isin(places, members).sum() for places in own]) for own in groups)
+        keeps &= sum(count[pick] for count, pick in zip(counts, picks.T, strict=True)) <= most
+    return keeps
+
+
 def _groups(priced: PricedOptions) -> list[list[Ints]]:
     """For each product, or group of equal ones: the sets of its options that an arm may hold."""
     groups, equal, choice = [], defaultdict(list), priced.truth.require_choice()
     for j, places in enumerate(np.split(np.arange(len(priced.options)), priced.first)[1:]):
-        if len(places) == 1 and not (priced.held[j] or priced.is_capped):
+        if len(places) == 1 and not (priced.held[j] or priced.is_capped or priced.groups):
             (own,) = places
             equal[choice.row[priced.options[own]], priced.space[own], priced.per_round[own]].append(
                 own

@@ -30,6 +30,7 @@ def best_by_mip(priced: PricedOptions, start: Ints, engine: str) -> PricedArm:
         has_capacity=math.isfinite(priced.capacity),
         has_min_fill=priced.min_fill > 0,
         tangents=len(height) - 1,
+        groups=priced.groups,
     )
     values = {
         "per_round": priced.per_round + height[0],

@@ -9,6 +9,7 @@ from bwkopt.core.arrays import Flags, Floats, Ints
 from bwkopt.core.description import SPACE_ROUNDING
 from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Truth
+from bwkopt.engines.described.arm_rules import Groups, groups_of
 from bwkopt.engines.described.option_lp import OptionLp
 
 
@@ -27,6 +28,8 @@ class PricedOptions:
     """By such product: whether every arm holds it."""
     capacity: float
     min_fill: float
+    groups: Groups = ()
+    """Those of the rules, by the places of the options."""
 
     @classmethod
     def of(
@@ -40,7 +43,10 @@ class PricedOptions:
         options = np.flatnonzero(kept)
         products, product = np.unique(lp.product[options], return_inverse=True)
         by_option = lp.space[options], per_round[options], per_unit[options]
-        return cls(truth, options, product, *by_option, lp.held[products], lp.capacity, lp.min_fill)
+        places = ((np.flatnonzero(np.isin(options, own)), most) for own, most in groups_of(problem))
+        groups = tuple((tuple(own.tolist()), most) for own, most in places if len(own) > most)
+        limits = lp.held[products], lp.capacity, lp.min_fill
+        return cls(truth, options, product, *by_option, *limits, groups)
 
     @cached_property
     def first(self) -> Ints:

@@ -1,6 +1,7 @@
 """`price_order` and `max_products` in a plan of described arms."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ Groups = tuple[tuple[tuple[int, ...], float], ...]
 """Sets of options, each with the most of them that an arm may hold."""
 
 
+@lru_cache(maxsize=4)
 def groups_of(problem: Problem) -> Groups:
     """The two rules as rows of the pricing problem.
 

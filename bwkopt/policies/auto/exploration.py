@@ -32,7 +32,8 @@ TRIAL_SHARE = 0.03
 FIRST_ROUNDS, FIRST_SHARE, FIRST_SCALE = 24, 0.04, 0.1
 """So many first rounds, or this share of the horizon, keep to the likeliest substitution. A shop
 then does not open with products left off on a guess."""
-LIMITED_SCALE, LIMITED_OPTIMISM = 0.5, 1.0
+ODDS = 0.0
+LIMITED_SCALE, LIMITED_OPTIMISM = 1.0, 0.0
 MARKDOWN_SCALE, MARKDOWN_OPTIMISM = 1.0, 0.0
 """The least spread of a draw, and a factor on its optimism, where changes of price are limited and
 where prices only fall. Reviews weigh many draws, so those must show the doubt that there is."""
@@ -43,6 +44,7 @@ def new_exploration(problem: Problem) -> Exploration:
     exploration, rules = Exploration(has_horizon=problem.horizon is not None), problem.rules
     if rules and rules.is_limited.mean() >= 0.5:
         falls = rules.markdown_only.mean() >= 0.5
+        exploration.most_odds = ODDS
         exploration.least_scale = MARKDOWN_SCALE if falls else LIMITED_SCALE
         exploration.optimism_factor = MARKDOWN_OPTIMISM if falls else LIMITED_OPTIMISM
     return exploration
@@ -92,6 +94,9 @@ class ExplorationSchedule(Struct):
         result.outlier_odds_factor = (
             (1 + early) * cost**-OUTLIER_COST_EXPONENT * left**OUTLIER_DECAY
         )
+        if result.least_scale > 0:
+            result.outlier_odds_factor = result.most_odds
+            result.posterior_scale = result.least_scale
         result.optimism = OPTIMISM * cost**-OPTIMISM_COST_EXPONENT * result.optimism_factor
         return result
 

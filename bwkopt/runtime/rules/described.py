@@ -34,8 +34,7 @@ class DescribedRules(Struct):
         if state.arm == DESCRIBED and limits.review.draws:
             limits.ask_for_first_prices(outcome, t)
         if limits.review.is_due(t):
-            for o in range(len(limits.open)):
-                limits.review.add(o, state.solution.on_offer[0, o] if limits.open[o] else 0.0)
+            self._add_mix(state)
             if not limits.review.end_draw(t):
                 return 1
         chosen, is_changed = self.repair.chosen, False
@@ -51,6 +50,14 @@ class DescribedRules(Struct):
             is_changed |= self.wanted[j] != (chosen[j] if state.arm == DESCRIBED else OFF)
         limits.finish(outcome, t, state.arm == DESCRIBED, is_changed)
         return 0
+
+    def _add_mix(self, state: DescribedState) -> None:
+        repair, solution = self.repair, state.solution
+        repair.write_net_rewards(solution.duals)
+        for o in range(len(repair.net)):
+            if self.limits.open[o]:
+                value = repair.net[o] - solution.space_prices[0] * repair.lp.space[o]
+                self.limits.review.add(o, solution.on_offer[0, o], value, repair.lp.reward[o])
 
     def _move_to_target(self, j: int, t: int) -> None:
         """Give a product its target price, in the nearest units, and leave open what is allowed."""

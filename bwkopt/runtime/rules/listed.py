@@ -50,9 +50,9 @@ class ListedRules(Struct):
     def _add_mix(self, state: RoundState) -> None:
         limits = self.limits
         for k in range(len(limits.open)):
-            if limits.open[k] and state.solution.pulls(k) > 0:
+            if limits.open[k]:
                 for item in limits.arms.items(k):
-                    limits.review.add(item, state.solution.pulls(k))
+                    limits.review.add(item, state.solution.pulls(k), state.solution.reduced_cost[k], state.lp.reward[k] / len(limits.arms.items(k)))
 
     def _aim_at(self, wanted: int, t: int, is_set: bool) -> None:
         """Write the targets of an arm's lines, or clear them."""
