@@ -37,6 +37,8 @@ has n_b like rounds of period p, at whose start A_p(i) arrives and at whose end 
 s is the salvage value. Over options, each product has its own row of rounds, and each block the
 option LP's rows of space.
 
+Each side of a constraint over the horizon is one more resource i. A floor's μᶜ and b are negative.
+
 Both languages use the same names:
 
     pulls ξ    shadow_price ζ    reward μʳ, r̄    use μᶜ, c̄    budget b

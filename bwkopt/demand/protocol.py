@@ -26,10 +26,9 @@ class Exploration(Struct):
     has_horizon: bool = True
     substitution_scale: float = 1.0
     """The spread of the draw of how products substitute, as a share of the posterior's."""
-    most_odds: float = 1.0
-    least_scale: float = 0.0
+    is_reviewed: bool = False
     optimism_factor: float = 1.0
-    """What a schedule of exploration keeps the spread above, and multiplies its optimism by."""
+    """For whoever sets the above: whether prices change at reviews, and a factor on the optimism."""
 
 
 class DemandEstimator(Protocol):

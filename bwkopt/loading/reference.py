@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator
+from typing import get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -34,6 +35,7 @@ _LIMITS = {
     "Products of [described arms](described-arms.md)": limits.PRODUCTS,
     "Their options, once for each period between expiries or deliveries": limits.OPTIONS,
     "Their resources beyond one for each product": limits.SHARED_RESOURCES,
+    "Rows of [constraints](rules.md)": limits.CONSTRAINTS,
     "Segments": limits.SEGMENTS,
     "Periods × segments": limits.RATES,
     "Rounds": limits.ROUNDS,
@@ -95,11 +97,17 @@ def _holds(shape: Shape) -> str:
     if shape.choices:
         return ", ".join(f"`{choice}`" for choice in shape.choices)
     if shape.container is dict:
-        return f"numbers by name in `{shape.names_in}`"
+        return "numbers by name" + f" in `{shape.names_in}`" * bool(shape.names_in)
     if shape.names_in:
         return f"a name in `{shape.names_in}`"
     if shape.container:
-        return "texts" if shape.item is str else "numbers"
+        return (
+            "lists of texts"
+            if get_origin(shape.item)
+            else "texts"
+            if shape.item is str
+            else "numbers"
+        )
     return _WORDS.get(shape.item, "whole number or text") + ", scaled" * shape.scaled
 
 

@@ -53,7 +53,10 @@ def rule_sentences(plan: PlanRecord) -> list[str]:
     if plan.optimum_under_rules is None:
         return []
     most = f"{number(plan.optimum_under_rules, 6)} {plan.scenario.reward_unit}".strip()
-    return [f"Under the rules on prices, no policy can expect more than {most}."]
+    order = " Post the mix's prices from the highest down." * (
+        "markdown_only" in plan.ignored_rules
+    )
+    return [f"Under the rules on prices, no policy can expect more than {most}.{order}"]
 
 
 def fit_sentences(plan: PlanRecord) -> list[str]:

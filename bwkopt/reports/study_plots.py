@@ -191,7 +191,8 @@ def outcomes(study: StudyRecord) -> Chart:
 def resources_shown(study: StudyRecord, clocks: bool) -> pd.DataFrame:
     """Return the resources worth most. `clocks` includes those that run down every round."""
     table = study.resource_use.drop_duplicates("resource")
-    is_clock = study.scenario.problem.clocks[study.scenario.problem.priced_rows]
+    problem = study.scenario.problem
+    is_clock = problem.clocks[[problem.resources.index(name) for name in table.resource]]
     if not clocks and not is_clock.all():
         table = table[~is_clock]
     worth = table.budget * table.shadow_price

@@ -47,8 +47,15 @@ def _constraints(rng, products, horizon, floors):
             {"category": product["category"]},
         ][rng.integers(3)]
         is_floor = floors and rng.random() < 0.5
-        limit = {"at_least" if is_floor else "at_most": rng.uniform(*(0.1, 0.3) if is_floor else (0.35, 0.8))}
-        rows.append({"name": f"c{n}", **selector, "of": of} | {k: int(v * horizon) for k, v in limit.items()})
+        limit = {
+            "at_least" if is_floor else "at_most": rng.uniform(
+                *(0.1, 0.3) if is_floor else (0.35, 0.8)
+            )
+        }
+        rows.append(
+            {"name": f"c{n}", **selector, "of": of}
+            | {k: int(v * horizon) for k, v in limit.items()}
+        )
     return rows
 
 
@@ -72,13 +79,17 @@ def broken_rules(fields, rounds):
     for t, prices in rounds:
         if len(prices) > rules.get("max_products", math.inf):
             broken.append(("max_products", t))
-        for a, b in (pair for names in rules.get("price_order", ()) for pair in combinations(names, 2)):
+        for a, b in (
+            pair for names in rules.get("price_order", ()) for pair in combinations(names, 2)
+        ):
             if prices.get(a, -math.inf) > prices.get(b, math.inf):
                 broken.append(("price_order", t))
     for product in fields["products"]:
         own, posted = rules | product.get("rules", {}), []
         for t, prices in rounds:
-            if product["name"] in prices and (not posted or posted[-1][1] != prices[product["name"]]):
+            if product["name"] in prices and (
+                not posted or posted[-1][1] != prices[product["name"]]
+            ):
                 posted.append((t, prices[product["name"]]))
         if len(posted) - 1 > own.get("max_price_changes", math.inf):
             broken.append(("max_price_changes", product["name"]))

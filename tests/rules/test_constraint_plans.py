@@ -108,7 +108,9 @@ def test_a_conflict_names_a_smallest_set_and_the_budget_that_it_needs():
     rows += [{"name": "few", "product": "dress", "at_most": 9000}, floor("d", 29.9, 100)]
     with pytest.raises(bwkopt.InputError, match=r"'a' .*'b' .* and 'c' .* together\. Loosen"):
         bwkopt.plan(dress(*rows[:3], rows[4], stock=10_000))
-    with pytest.raises(bwkopt.InputError, match=r"constraint 'c' \(at least 2,100\) .* 1,250 of 'stock'"):
+    with pytest.raises(
+        bwkopt.InputError, match=r"constraint 'c' \(at least 2,100\) .* 1,250 of 'stock'"
+    ):
         bwkopt.run(dress(*rows, stock=1250), "resolve-lp")
 
 
@@ -127,7 +129,9 @@ def test_no_smaller_set_than_the_one_named_conflicts(seed):
 
     def conflicts(chosen):
         signs = [1 if "at_most" in row else -1 for row in chosen]
-        uses = [[s * (a in row["weights"]) for a in arms] for s, row in zip(signs, chosen, strict=True)]
+        uses = [
+            [s * (a in row["weights"]) for a in arms] for s, row in zip(signs, chosen, strict=True)
+        ]
         limits = [row.get("at_most", -row.get("at_least", 0)) for row in chosen]
         return not linprog([0] * 4, [*uses, [1] * 4], [*limits, 10_000]).success
 
@@ -158,7 +162,12 @@ def test_a_model_keeps_the_scenarios_own_floor():
 def test_a_model_of_described_arms_or_unlike_rounds_gives_the_examples_value(engine, extra):
     resources = [{"name": "stock", "budget": 2500} | extra]
     scenario = bwkopt.from_tables(
-        "pricing", horizon=10_000, post="all", describe_arms=True, resources=resources, products=[DRESS]
+        "pricing",
+        horizon=10_000,
+        post="all",
+        describe_arms=True,
+        resources=resources,
+        products=[DRESS],
     )
     model, name = bwkopt.declare(scenario, engine), "pulls" if extra else "on_offer"
     if engine == "cvxpy":
@@ -219,7 +228,9 @@ def exact_optimum(rules, horizon, stock, salvage, caps):
             after = price, since if posted == price else t, changes + is_change
             chances = [*poisson.pmf(range(caps), 6 * mean), poisson.sf(caps - 1, 6 * mean)]
             outcomes = ((min(sold, left), chance) for sold, chance in enumerate(chances))
-            best = max(best, sum(p * (price * n + value(t + 1, left - n, *after)) for n, p in outcomes))
+            best = max(
+                best, sum(p * (price * n + value(t + 1, left - n, *after)) for n, p in outcomes)
+            )
         return best
 
     return value(1, stock, None, 0, 0)
@@ -241,7 +252,9 @@ def test_the_optimum_under_rules_matches_a_plain_recursion(rules, salvage, caps)
     scenario = bwkopt.from_tables(
         "pricing", horizon=6, demand="poisson", resources=resources, products=[row], rules=rules
     )
-    with pytest.warns(bwkopt.BwkoptWarning, match=f"ignore {next(iter(rules))}|and {next(iter(rules))}"):
+    with pytest.warns(
+        bwkopt.BwkoptWarning, match=f"ignore {next(iter(rules))}|and {next(iter(rules))}"
+    ):
         plan = bwkopt.plan(scenario)
     assert sorted(plan.ignored_rules) == sorted(rules)
     assert plan.optimum_under_rules == pytest.approx(exact_optimum(rules, 6, 14, salvage, caps))

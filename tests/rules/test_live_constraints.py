@@ -82,7 +82,9 @@ def test_max_products_on_a_shelf_follows_the_horizon():
 
 
 def test_the_commands_take_a_model(cli, tmp_path):
-    (tmp_path / "house.py").write_text("def cap(model):\n    model.pulls['dress at 39.9'].setub(50)\n")
+    (tmp_path / "house.py").write_text(
+        "def cap(model):\n    model.pulls['dress at 39.9'].setub(50)\n"
+    )
     given = "four-prices-tight", "--scale", 0.01, "--model", f"{tmp_path / 'house.py'}:cap"
     assert "at most 50" in cli("run", *given, "--policy", "resolve-lp", "--runs", 2).out
     assert cli("live", "init", tmp_path / "s.db", *given).code == 0

@@ -36,7 +36,9 @@ def test_a_flawed_constraint_is_refused(message, row):
 @pytest.mark.parametrize(("message", "rules"), FLAWED_RULES.items())
 def test_a_flawed_rule_is_refused(message, rules):
     with pytest.raises(bwkopt.InputError, match=message):
-        bwkopt.from_tables("pricing", **random_fields(np.random.default_rng(0), "pricing"), rules=rules)
+        bwkopt.from_tables(
+            "pricing", **random_fields(np.random.default_rng(0), "pricing"), rules=rules
+        )
 
 
 def test_rules_that_cannot_be_meant_are_refused():
@@ -45,7 +47,9 @@ def test_rules_that_cannot_be_meant_are_refused():
     with pytest.raises(bwkopt.InputError, match="List the cheapest product first"):
         bwkopt.from_tables("pricing", **shop, rules={"price_order": [["big", "small"]]})
     with pytest.raises(bwkopt.InputError, match="each arm has one"):
-        bwkopt.from_tables("pricing", **shop | {"post": "one"}, rules={"price_order": [["small", "big"]]})
+        bwkopt.from_tables(
+            "pricing", **shop | {"post": "one"}, rules={"price_order": [["small", "big"]]}
+        )
     shop["products"] = [row | {"required": True} for row in products]
     with pytest.raises(bwkopt.InputError, match="2 products are required"):
         bwkopt.from_tables("pricing", **shop, rules={"max_products": 1})

@@ -47,13 +47,18 @@ def random_case(seed):
     policy = ["auto", "ts-shared", "resolve-lp", Careless, cautious, "static-lp"][seed // 4 % 6]
     fields = random_rules(rng, random_fields(rng, kind, floors=policy != cautious))
     if policy is Careless:  # Stock that its products share would refuse its picks.
-        fields["constraints"] = [row for row in fields["constraints"] if "at_least" in row or "product" in row]
+        fields["constraints"] = [
+            row for row in fields["constraints"] if "at_least" in row or "product" in row
+        ]
     fields["on_stockout"] = str(rng.choice(["continue", "reserve"]))
     return rng, fields, policy, bwkopt.from_tables(kind, **fields, describe_arms=is_described)
 
 
 def prices_in(name):
-    return {n: float(p) for n, p in re.findall(r"(\w) at ([\d.]+)", name if isinstance(name, str) else "")}
+    return {
+        n: float(p)
+        for n, p in re.findall(r"(\w) at ([\d.]+)", name if isinstance(name, str) else "")
+    }
 
 
 @pytest.mark.parametrize("seed", range(72))
@@ -82,7 +87,9 @@ def test_a_live_agent_breaks_no_rule_with_late_outcomes_and_reopenings(seed, tmp
     agent, rounds, played = bwkopt.Agent(scenario, policy, seed, store=tmp_path / "s.db"), [], []
 
     def settle(decision):
-        most = {n: min(decision.units.get(n, 3), decision.limits.get(n, 3)) for n in decision.prices}
+        most = {
+            n: min(decision.units.get(n, 3), decision.limits.get(n, 3)) for n in decision.prices
+        }
         sales = {name: int(min(rng.poisson(1), top)) for name, top in most.items()}
         agent.observe(decision.id, sales)
         played.append((decision.prices, sales))
@@ -101,7 +108,9 @@ def test_a_live_agent_breaks_no_rule_with_late_outcomes_and_reopenings(seed, tmp
     for own in agent.pending:
         settle(own)
     assert not broken_rules(fields, rounds)
-    for row, found in zip(fields["constraints"], agent.status().constraints.itertuples(), strict=False):
+    for row, found in zip(
+        fields["constraints"], agent.status().constraints.itertuples(), strict=False
+    ):
         assert found.total == total(fields, row, played) <= row.get("at_most", np.inf)
     agent.close()
 
@@ -122,7 +131,7 @@ def test_floors_on_rounds_hold_where_stock_is_ample(seed):
 
 
 def test_a_floor_on_rounds_gets_its_stock_before_that_runs_out():
-    scenario = bwkopt.load(dress(PROMISED, HALF), scale=0.05)
+    scenario = bwkopt.load(dress(PROMISED | {"at_least": 2000}, HALF), scale=0.05)
     study = bwkopt.run(scenario, [Careless, "auto", "resolve-lp"], runs=20, jobs=1)
     assert not study.constraints.runs_short.any()
     assert any("Careless" in text and "were changed" in text for text in study.warnings)
@@ -130,10 +139,17 @@ def test_a_floor_on_rounds_gets_its_stock_before_that_runs_out():
 
 @pytest.mark.parametrize("stockout", ["stop", "continue", "reserve"])
 def test_a_cap_closes_its_arms_and_the_run_goes_on(stockout):
-    caps = [HALF | {"price": 29.9, "at_most": 20}, {**HALF, "name": "n", "price": 34.9, "of": "sales", "at_most": 7}]
-    study = bwkopt.run(dress(*caps, horizon=300, on_stockout=stockout), ["ucb-simplex", Careless], runs=5, jobs=1)
+    caps = [
+        HALF | {"price": 29.9, "at_most": 20},
+        {**HALF, "name": "n", "price": 34.9, "of": "sales", "at_most": 7},
+    ]
+    study = bwkopt.run(
+        dress(*caps, horizon=300, on_stockout=stockout), ["ucb-simplex", Careless], runs=5, jobs=1
+    )
     assert (study.runs["rounds"] == 300).all()
-    assert study.constraints.total.tolist()[2:] == [20, 7] and not study.constraints.runs_short.any()
+    assert (
+        study.constraints.total.tolist()[2:] == [20, 7] and not study.constraints.runs_short.any()
+    )
 
 
 def test_a_forfeited_round_still_counts_towards_a_cap():
@@ -146,12 +162,12 @@ def test_a_forfeited_round_still_counts_towards_a_cap():
 
 
 def test_the_regret_of_a_constrained_run_is_its_bound_less_its_reward():
-    sold = {"name": "volume", "product": "dress", "price": 34.9, "of": "sales", "at_least": 400}
+    sold = {"name": "volume", "product": "dress", "price": 34.9, "of": "sales", "at_least": 1200}
     scenario = bwkopt.load(dress(PROMISED, HALF, sold, stock=3000), scale=0.05)
     study = bwkopt.run(scenario, ["ts-update", "static-lp"], runs=400, jobs=1)
     for row in study.summary.itertuples():
         assert study.bound - row.reward == pytest.approx(row.regret, abs=4 * row.reward_se)
-    assert study.constraints.total.iloc[2] == pytest.approx(20, abs=1)
+    assert study.constraints.total.iloc[2] == pytest.approx(60, abs=1.5)
 
 
 def test_a_policy_that_cannot_honour_a_floor_is_refused_by_name():
@@ -184,7 +200,9 @@ def test_a_constraint_between_arms_holds_in_every_round_of_runs_sweeps_and_store
     for name in study.summary.index:
         arms = study.trace(name).arm
         assert ((arms == "dress at 39.9").cumsum() <= (arms == "dress at 44.9").cumsum()).all()
-    table = bwkopt.sweep(scenario, {"scale": [1, 2]}, "resolve-lp", runs=2, model=model, jobs=1).table
+    table = bwkopt.sweep(
+        scenario, {"scale": [1, 2]}, "resolve-lp", runs=2, model=model, jobs=1
+    ).table
     assert table.bound.tolist() == pytest.approx([study.bound, 2 * study.bound])
     bwkopt.Agent(scenario, store=tmp_path / "s.db", model=model).close()
     with bwkopt.Agent(store=tmp_path / "s.db") as agent:
@@ -209,8 +227,12 @@ def test_rule_costs_pair_the_runs_with_and_without_each_rule(cli, tmp_path):
     assert costs.bound_cost.to_dict() == pytest.approx(
         {"max_price_changes": 0, "half the time": 67.5, "promised sale": 180}
     )
-    free = bwkopt.run(bwkopt.load(scenario, overrides={"rules": None}), "resolve-lp", runs=10, jobs=1)
-    assert costs.cost["max_price_changes"] == pytest.approx((study.summary.regret - free.summary.regret).item())
+    free = bwkopt.run(
+        bwkopt.load(scenario, overrides={"rules": None}), "resolve-lp", runs=10, jobs=1
+    )
+    assert costs.cost["max_price_changes"] == pytest.approx(
+        (study.summary.regret - free.summary.regret).item()
+    )
     assert "The bound ignores max_price_changes" in " ".join(study.verdict)
     page = study.save(tmp_path / "out")
     assert "What each rule costs" in page.read_text() and (page.parent / "rule_costs.csv").exists()

@@ -5,6 +5,8 @@ is charged the net reward that it takes from them. Where the shares are those of
 display caps sales, that is exactly what changing one product would gain.
 """
 
+from typing import Final
+
 import numpy as np
 
 from bwkopt.core.arrays import Floats, Ints, constant
@@ -13,6 +15,9 @@ from bwkopt.core.problem import Problem
 from bwkopt.core.truth import Truth
 from bwkopt.engines.described.option_lp import OptionLp, fluid_option_lp
 from bwkopt.jit import Kernel, Struct
+
+MOST_NET = 10.0
+"""Where there are floors, a unit counts as worth so many of the top margin at the most."""
 
 
 class Linearisation(Struct):
@@ -35,6 +40,8 @@ class Linearisation(Struct):
     at_stake: Floats
     own: Floats
     """By market: the sum of those stakes, and working memory."""
+    most_net: Final[float]
+    """The size that `net` is cut to. The penalty on a missed floor would otherwise feed on itself."""
 
     def find_demand(self) -> None:
         """Set `demand` from the shares."""
@@ -61,7 +68,9 @@ class Linearisation(Struct):
         for o in range(len(self.shares)):
             kept = 1 / (1 + model.saturation[o] * self.demand[o])
             self.sales[o] = model.gain[o] * self.demand[o] * kept
-            worth = self.net[o] * model.gain[o] * kept * kept
+            worth = (
+                min(max(self.net[o], -self.most_net), self.most_net) * model.gain[o] * kept * kept
+            )
             for e in potential.entries(o):
                 self.stake[e] = worth * potential.value[e] / (self.crowding[e] + choice.weight[e])
                 self.at_stake[potential.column[e]] += self.shares[o] * self.stake[e]
@@ -102,6 +111,7 @@ def new_linearisation(problem: Problem, model: OptionDemand) -> Linearisation:
         *np.zeros((3, options)),
         *np.zeros((2, len(model.choice.weight))),
         *np.zeros((2, len(model.choice.total))),
+        MOST_NET * np.abs(problem.offers.margin).max() if problem.is_signed.any() else np.inf,
     )
 
 

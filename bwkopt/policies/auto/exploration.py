@@ -32,11 +32,11 @@ TRIAL_SHARE = 0.03
 FIRST_ROUNDS, FIRST_SHARE, FIRST_SCALE = 24, 0.04, 0.1
 """So many first rounds, or this share of the horizon, keep to the likeliest substitution. A shop
 then does not open with products left off on a guess."""
-ODDS = 0.0
-LIMITED_SCALE, LIMITED_OPTIMISM = 1.0, 0.0
-MARKDOWN_SCALE, MARKDOWN_OPTIMISM = 1.0, 0.0
-"""The least spread of a draw, and a factor on its optimism, where changes of price are limited and
-where prices only fall. Reviews weigh many draws, so those must show the doubt that there is."""
+REVIEW_SCALE = 0.33
+LIMITED_OPTIMISM, MARKDOWN_ODDS = 0.11, 0.15
+"""Where prices change at reviews, which explore in their own way, a draw keeps this spread. Where
+changes are limited it has this share of its optimism, and no outliers. Where prices only fall it has
+no optimism, and this factor on the odds of outliers."""
 
 
 def new_exploration(problem: Problem) -> Exploration:
@@ -44,9 +44,9 @@ def new_exploration(problem: Problem) -> Exploration:
     exploration, rules = Exploration(has_horizon=problem.horizon is not None), problem.rules
     if rules and rules.is_limited.mean() >= 0.5:
         falls = rules.markdown_only.mean() >= 0.5
-        exploration.most_odds = ODDS
-        exploration.least_scale = MARKDOWN_SCALE if falls else LIMITED_SCALE
-        exploration.optimism_factor = MARKDOWN_OPTIMISM if falls else LIMITED_OPTIMISM
+        exploration.is_reviewed = True
+        exploration.optimism_factor = 0.0 if falls else LIMITED_OPTIMISM
+        exploration.outlier_odds_factor = MARKDOWN_ODDS if falls else 0.0
     return exploration
 
 
@@ -54,7 +54,7 @@ def new_exploration(problem: Problem) -> Exploration:
 def explore_pooled(exploration: Exploration, left: float, horizon: float, seen: float) -> None:
     """Set the exploration of a model that pools several products, and has `seen` rounds."""
     root = math.sqrt(left)
-    exploration.posterior_scale = max(POOLED_SCALE * root, exploration.least_scale)
+    exploration.posterior_scale = REVIEW_SCALE if exploration.is_reviewed else POOLED_SCALE * root
     exploration.optimism = POOLED_OPTIMISM * root * math.sqrt(math.log1p(TRIAL_SHARE * horizon))
     exploration.optimism *= exploration.optimism_factor
     exploration.substitution_scale = max(SUBSTITUTION_SCALE * root, LEAST_SCALE)
@@ -77,9 +77,7 @@ class ExplorationSchedule(Struct):
         """Set and return the exploration for this round's draw."""
         result, left = self.exploration, self._share_left(state)
         is_wide = state.rng.random() < WIDE_SHARE * left
-        result.posterior_scale = (
-            WIDE_SCALE if is_wide else max(SCALE * left**SCALE_DECAY, result.least_scale)
-        )
+        result.posterior_scale = WIDE_SCALE if is_wide else SCALE * left**SCALE_DECAY
         if state.horizon:
             result.rounds_left = state.rounds_left()
         else:  # At the pace so far, counting one more round that uses all that a round can.
@@ -90,14 +88,14 @@ class ExplorationSchedule(Struct):
             return result
         self.time_share += SMOOTHING * (self._time_share(state) - self.time_share)
         cost = self.time_share + MIN_TIME_SHARE
+        result.optimism = OPTIMISM * cost**-OPTIMISM_COST_EXPONENT * result.optimism_factor
+        if result.is_reviewed:
+            result.posterior_scale = REVIEW_SCALE
+            return result
         early = EARLY_FACTOR * math.exp(-observations / (EARLY_PULLS * self.offers_a_product))
         result.outlier_odds_factor = (
             (1 + early) * cost**-OUTLIER_COST_EXPONENT * left**OUTLIER_DECAY
         )
-        if result.least_scale > 0:
-            result.outlier_odds_factor = result.most_odds
-            result.posterior_scale = result.least_scale
-        result.optimism = OPTIMISM * cost**-OPTIMISM_COST_EXPONENT * result.optimism_factor
         return result
 
     def _share_left(self, state: RoundState) -> float:

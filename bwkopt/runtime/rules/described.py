@@ -31,7 +31,7 @@ class DescribedRules(Struct):
     def enforce(self, state: DescribedState) -> int:
         """As `ListedRules.enforce`."""
         limits, outcome, t = self.limits, state.rounding.outcome, state.t
-        if state.arm == DESCRIBED and limits.review.draws:
+        if state.arm == DESCRIBED and limits.review.draws.count:
             limits.ask_for_first_prices(outcome, t)
         if limits.review.is_due(t):
             self._add_mix(state)
@@ -57,7 +57,7 @@ class DescribedRules(Struct):
         for o in range(len(repair.net)):
             if self.limits.open[o]:
                 value = repair.net[o] - solution.space_prices[0] * repair.lp.space[o]
-                self.limits.review.add(o, solution.on_offer[0, o], value, repair.lp.reward[o])
+                self.limits.review.draws.add(o, solution.on_offer[0, o], repair.lp.reward[o], value)
 
     def _move_to_target(self, j: int, t: int) -> None:
         """Give a product its target price, in the nearest units, and leave open what is allowed."""

@@ -1,11 +1,13 @@
 """What a round's arm must count towards the signed constraints on rounds, so that they hold.
 
-A floor is left to the policy until the rounds, or the stock at the top of its stated range, are
-only just enough for it and for the floors that it competes with. From then on it is served.
+A floor is left to the policy until the rounds, or the stock, are only just enough for it and for
+the floors that it competes with. From then on it is served. Stock is judged at the top of its
+stated range, which makes that sure. Where the order of the rounds matters, that would serve a floor
+too early, so it is judged by the policy's own estimates with a margin.
 """
 
 from functools import lru_cache
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +18,8 @@ from bwkopt.core.sparse import SparseRows, largest_by_column, sparse_rows
 from bwkopt.jit import Struct
 
 ROUNDING = 1e-9
+DEVIATIONS, SMOOTHING = 3.0, 0.02
+"""The margin on an estimated use, and the weight of the latest round's estimate."""
 
 
 class RoundFloors(Struct):
@@ -31,6 +35,10 @@ class RoundFloors(Struct):
     """The other floors that no arm serves together with it."""
     stocks: SparseRows
     """Floors × resources: the most that a round which serves it may have to use."""
+    column: Ints
+    """A column that serves it."""
+    usual: Floats
+    """By entry of `stocks`: what the policy has lately expected that column to use."""
     need: Floats
     is_forced: Flags
     """In this round: the rounds that it still needs, and whether it must have this one."""
@@ -43,12 +51,15 @@ class RoundFloors(Struct):
     """By resource: what may be promised. In live use it leaves out what is reserved."""
     together: Final[float]
     """The most floors that one arm serves."""
+    is_estimated: Final[bool]
     is_eager: Final[bool]
     """Whether floors are served at once, as where it is not known which segments will come."""
 
-    def find_limits(self, t: int) -> None:
-        """Set `limit` for round `t`."""
-        total = self._find_needs()
+    def find_limits(self, state: Any) -> None:
+        """Set `limit` for the state's round."""
+        if self.is_estimated:
+            self._follow_estimates(state)
+        t, total = state.t, self._find_needs()
         for n in range(len(self.row)):
             left, later = self.free[self.row[n]], max(self.last_round[n] - t, 0.0)
             is_strict = self.is_strict[n] and left >= 0
@@ -78,6 +89,15 @@ class RoundFloors(Struct):
             total += max(-self.limit[i] - ROUNDING, 0.0)
         return total
 
+    def _follow_estimates(self, state: Any) -> None:
+        stocks, planned, weight = self.stocks, self.reserved, max(SMOOTHING, 1 / state.t)
+        for n in range(len(self.row)):
+            for e in stocks.entries(n):
+                planned[stocks.column[e]] = 0.0
+            state.add_planned_use(planned, self.column[n], 1.0)
+            for e in stocks.entries(n):
+                self.usual[e] += weight * (planned[stocks.column[e]] - self.usual[e])
+
     def _find_needs(self) -> float:
         total = 0.0
         for e in range(len(self.stocks.column)):
@@ -85,7 +105,10 @@ class RoundFloors(Struct):
         for n in range(len(self.row)):
             owed = max(-self.free[self.row[n]] - ROUNDING, 0.0)
             self.need[n] = np.ceil(owed / self.best[n]) if self.best[n] > 0 else 0.0
-            self.stocks.add_to(self.reserved, n, self.need[n])
+            for e in self.stocks.entries(n):
+                top, mean = self.stocks.value[e], self.need[n] * self.usual[e]
+                likely = mean + DEVIATIONS * np.sqrt(mean * top) if self.is_estimated else np.inf
+                self.reserved[self.stocks.column[e]] += min(self.need[n] * top, likely)
             total += self.need[n]
         return total
 
@@ -119,11 +142,13 @@ def new_round_floors(problem: Problem, free: Floats) -> RoundFloors:
     rows = len(facts.row)
     return RoundFloors(
         **facts._asdict(),
+        usual=np.zeros(len(facts.stocks.value)),
         need=np.zeros(rows),
         is_forced=np.zeros(rows, dtype=bool),
         reserved=np.zeros(count),
         limit=np.full(count, np.inf),
         free=free,
+        is_estimated=problem.limits_price_changes or problem.has_calendar,
         is_eager=bool(problem.segments),
     )
 
@@ -135,6 +160,7 @@ class _Facts(NamedTuple):
     last_round: Floats
     rivals: SparseRows
     stocks: SparseRows
+    column: Ints
     most_use: Floats
     together: float
 
@@ -161,6 +187,7 @@ def _facts(problem: Problem) -> _Facts:
         constant((serves * deadlines[:, None]).max(axis=0)),
         sparse_rows(csr_array(is_rival * 1.0)),
         sparse_rows(csr_array(np.reshape(stocks, (len(row), len(most_use))))),
+        constant(weights.argmin(axis=0)),
         constant(most_use),
         together,
     )
@@ -198,7 +225,7 @@ def _of_options(problem: Problem, weights: Floats) -> tuple[Floats, Flags, float
 def _sure_use(problem: Problem, use: csr_array, counts: Floats, best: float) -> Floats:
     """By resource: what a round that serves a floor may use, whichever column serves it.
 
-    Where the order of the rounds matters, only caps on rounds are set aside, and not stock.
+    Stock that is still to be delivered is not set aside.
     """
     serving = np.flatnonzero(counts > 0)
     if not len(serving):
@@ -207,9 +234,4 @@ def _sure_use(problem: Problem, use: csr_array, counts: Floats, best: float) -> 
     each = use[serving][:, used].toarray() * (best / counts[serving, None])
     sure = np.zeros(use.shape[1])
     sure[used] = np.where((each > 0).all(axis=0), each.max(axis=0), 0.0)
-    is_kept = ~(problem.clocks | problem.is_signed)
-    if problem.limits_price_changes or problem.has_calendar or len(problem.deliveries):
-        is_kept &= np.isin(
-            np.arange(len(sure)), [c.row for c in problem.constraints if not c.counts_sales]
-        )
-    return sure * is_kept
+    return sure * ~(problem.clocks | problem.is_signed) * (problem.to_come(1) == 0)

@@ -40,18 +40,18 @@ class RoundLimits(Struct):
         One that has reviews plans on every price that it can still reach.
         """
         review, any_open = self.review, False
-        self.floors.find_limits(state.t)
-        for p in range(len(review.is_open) if self.limits_prices else 0):
-            review.is_open[p] = False
+        self.floors.find_limits(state)
+        for p in range(len(review.draws.is_open) if self.limits_prices else 0):
+            review.draws.is_open[p] = False
         for k in range(len(self.open)):
             self.in_stock[k] = self.open[k]
             if self.limits_prices and self.open[k]:
-                self.open[k] = self._can_reach(k) if review.draws else self.allows(k, state.t)
+                self.open[k] = self._can_reach(k) if review.draws.count else self.allows(k, state.t)
                 for item in self.arms.items(k):
-                    review.is_open[self.prices.of_item[item]] |= self.open[k]
+                    review.draws.is_open[self.prices.of_item[item]] |= self.open[k]
         for k in state.arms.members[state.shown()]:
             any_open |= self.open[k]
-        if review.draws:
+        if review.draws.count:
             self._find_owed_prices()
         return 1 if any_open else 0
 
@@ -74,7 +74,7 @@ class RoundLimits(Struct):
         """Note the round's decision, and give the inventory its flags back."""
         if is_played and self.limits_prices:
             self.prices.record(outcome, t)
-        self.overruled += 1 if is_changed and not self.review.draws else 0
+        self.overruled += 1 if is_changed and not self.review.draws.count else 0
         for k in range(len(self.open)):
             self.open[k] = self.in_stock[k]
 
@@ -110,7 +110,7 @@ def new_round_limits(problem: Problem, inventory: Inventory, draws: int) -> Roun
     return RoundLimits(
         arms=arm_table(problem),
         prices=prices,
-        review=new_review(prices, problem.horizon or 0, draws),
+        review=new_review(problem, prices, draws),
         floors=new_round_floors(problem, inventory.remaining),
         owed=_owed_prices(problem),
         open=inventory.open,

@@ -27,7 +27,7 @@ class ListedRules(Struct):
         """Make `state.arm` keep the rules and return 0, or return 1 if a review wants a draw."""
         limits, wanted, t = self.limits, state.arm, state.t
         is_arm = 0 <= wanted < len(limits.open)
-        if is_arm and limits.review.draws:
+        if is_arm and limits.review.draws.count:
             self.outcome.arm = wanted
             limits.ask_for_first_prices(self.outcome, t)
         if limits.review.is_due(t):
@@ -39,7 +39,7 @@ class ListedRules(Struct):
             if self._distance(wanted, wanted, t) > 0:
                 state.arm = self._nearest(state, wanted)
             self._aim_at(wanted, t, False)
-        if state.arm != wanted or limits.review.draws:
+        if state.arm != wanted or limits.review.draws.count:
             state.probability = np.nan
         is_played = 0 <= state.arm < len(limits.open)
         if is_played:
@@ -48,11 +48,12 @@ class ListedRules(Struct):
         return 0
 
     def _add_mix(self, state: RoundState) -> None:
-        limits = self.limits
+        limits, solution = self.limits, state.solution
         for k in range(len(limits.open)):
-            if limits.open[k]:
-                for item in limits.arms.items(k):
-                    limits.review.add(item, state.solution.pulls(k), state.solution.reduced_cost[k], state.lp.reward[k] / len(limits.arms.items(k)))
+            items = limits.arms.items(k)
+            for item in items if limits.open[k] else range(0):
+                reward = state.lp.reward[k] / len(items)
+                limits.review.draws.add(item, solution.pulls(k), reward, solution.reduced_cost[k])
 
     def _aim_at(self, wanted: int, t: int, is_set: bool) -> None:
         """Write the targets of an arm's lines, or clear them."""
