@@ -93,9 +93,10 @@ def print_seasons() -> None:
 
 
 def _shelf_constraints(shelf: Scenario) -> list[dict[str, Any]]:
-    """Caps at 60% of the plan's totals for its best sellers, and floors for what it offers least."""
+    """Caps at 60% of the plan for six best sellers, and floors for six that it leaves off."""
     products, horizon = bwkopt.plan(shelf).products, shelf.problem.horizon or 0
-    best, least = products.nlargest(6, "revenue"), products.nsmallest(6, "share").name
+    best = products.nlargest(6, "revenue")
+    least = products[products.shadow_price == 0].nsmallest(6, "share").name
     rows = [
         {"product": p.name, "of": "sales", "at_most": round(0.6 * p.sales)}
         for p in best[:3].itertuples()
@@ -104,7 +105,7 @@ def _shelf_constraints(shelf: Scenario) -> list[dict[str, Any]]:
         {"product": p.name, "at_most": round(0.6 * p.share * horizon)}
         for p in best[3:].itertuples()
     ]
-    rows += [{"product": name, "at_least": horizon // 2} for name in least]
+    rows += [{"product": name, "at_least": horizon // 4} for name in least]
     return [{"name": f"c{n}", **row} for n, row in enumerate(rows)]
 
 

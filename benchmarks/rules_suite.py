@@ -1,6 +1,7 @@
 """Problems for the rules on prices: curves from real sales and rates, and made-up short seasons.
 
-A round of a real curve is one customer. Each has 10 to 25 prices, and every second one is short of stock.
+A round of a real curve is one customer. Each has 10 to 25 prices, and every second one is short of
+stock.
 """
 
 from collections.abc import Iterator

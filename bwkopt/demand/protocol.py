@@ -28,7 +28,7 @@ class Exploration(Struct):
     """The spread of the draw of how products substitute, as a share of the posterior's."""
     is_reviewed: bool = False
     optimism_factor: float = 1.0
-    """For whoever sets the above: whether prices change at reviews, and a factor on the optimism."""
+    """For whoever sets the above: whether prices change at reviews, and a factor on optimism."""
 
 
 class DemandEstimator(Protocol):

@@ -1,4 +1,4 @@
-"""Random shops with rules and constraints, and a check of decisions that shares no code with them."""
+"""Random shops with rules and constraints, and an independent check of decisions."""
 
 import math
 from itertools import combinations, pairwise

@@ -41,7 +41,7 @@ class Linearisation(Struct):
     own: Floats
     """By market: the sum of those stakes, and working memory."""
     most_net: Final[float]
-    """The size that `net` is cut to. The penalty on a missed floor would otherwise feed on itself."""
+    """The size that `net` is cut to. A missed floor's penalty would otherwise raise itself."""
 
     def find_demand(self) -> None:
         """Set `demand` from the shares."""
@@ -103,14 +103,21 @@ def new_linearisation(problem: Problem, model: OptionDemand) -> Linearisation:
     """A linearisation about equal shares for each product's options."""
     description, options = problem.require_description(), len(problem.columns)
     shares = 1 / np.diff(description.first)[description.product]
+    demand, sales, taken = np.zeros((3, options))
+    crowding, stake = np.zeros((2, len(model.choice.weight)))
+    at_stake, own = np.zeros((2, len(model.choice.total)))
     return Linearisation(
         model,
         constant(description.first),
         shares,
         problem.offers.margin[problem.items.offer],
-        *np.zeros((3, options)),
-        *np.zeros((2, len(model.choice.weight))),
-        *np.zeros((2, len(model.choice.total))),
+        demand,
+        sales,
+        taken,
+        crowding,
+        stake,
+        at_stake,
+        own,
         MOST_NET * np.abs(problem.offers.margin).max() if problem.is_signed.any() else np.inf,
     )
 

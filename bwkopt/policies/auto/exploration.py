@@ -35,8 +35,8 @@ then does not open with products left off on a guess."""
 REVIEW_SCALE = 0.33
 LIMITED_OPTIMISM, MARKDOWN_ODDS = 0.11, 0.15
 """Where prices change at reviews, which explore in their own way, a draw keeps this spread. Where
-changes are limited it has this share of its optimism, and no outliers. Where prices only fall it has
-no optimism, and this factor on the odds of outliers."""
+changes are limited it has this share of its optimism, and no outliers. Where prices only fall it
+has no optimism, and this factor on the odds of outliers."""
 
 
 def new_exploration(problem: Problem) -> Exploration:

@@ -82,4 +82,5 @@ def new_review_draws(prices: PostedPrices, count: int) -> ReviewDraws:
     """Room for so many draws."""
     size = len(prices.price)
     value = np.full((size, count), -np.inf)
-    return ReviewDraws(prices, np.zeros(size, dtype=bool), *np.zeros((2, size)), value, count)
+    share, earned = np.zeros((2, size))
+    return ReviewDraws(prices, np.zeros(size, dtype=bool), share, earned, value, count)
