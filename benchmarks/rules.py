@@ -93,10 +93,10 @@ def print_seasons() -> None:
 
 
 def _shelf_constraints(shelf: Scenario) -> list[dict[str, Any]]:
-    """Caps at 60% of the plan for six best sellers, and floors for six that it leaves off."""
-    products, horizon = bwkopt.plan(shelf).products, shelf.problem.horizon or 0
-    best = products.nlargest(6, "revenue")
-    least = products[products.shadow_price == 0].nsmallest(6, "share").name
+    """Caps at 60% of the plan for six best sellers, and floors on six prices that it shuns."""
+    plan, horizon = bwkopt.plan(shelf), shelf.problem.horizon or 0
+    best = plan.products.nlargest(6, "revenue")
+    top = plan.offers.groupby(["product", "price"]).rounds.sum().groupby("product").tail(1)
     rows = [
         {"product": p.name, "of": "sales", "at_most": round(0.6 * p.sales)}
         for p in best[:3].itertuples()
@@ -105,7 +105,10 @@ def _shelf_constraints(shelf: Scenario) -> list[dict[str, Any]]:
         {"product": p.name, "at_most": round(0.6 * p.share * horizon)}
         for p in best[3:].itertuples()
     ]
-    rows += [{"product": name, "at_least": horizon // 4} for name in least]
+    rows += [
+        {"product": name, "price": price, "at_least": horizon // 4}
+        for name, price in top.index[top == 0][:6]
+    ]
     return [{"name": f"c{n}", **row} for n, row in enumerate(rows)]
 
 

@@ -15,7 +15,7 @@ import bwkopt
 from benchmarks.pricing_suite import cases
 from bwkopt.core.arrays import Floats
 from bwkopt.core.scenario import Scenario
-from scenarios.dominicks import juice_sales
+from scenarios.dominicks import beer_sales, juice_sales, largest_beers
 
 HORIZON, PRICES, TOP_RATE, TIGHT = 10_000, (10, 15, 20, 25), 0.5, 0.6
 """`TOP_RATE` of customers buy a grocery at the most. A tight stock is `TIGHT` of the sales
@@ -27,7 +27,9 @@ BANDWIDTH = 0.1
 def real_curves(data: Path) -> dict[str, list[Scenario]]:
     """The curves of each source."""
     tuna = pd.read_csv(data / "dominicks_tuna/weekly.csv").rename(columns={"unit_cost": "cost"})
+    beers = beer_sales(data)
     sources = {
+        "beers": _from_sales(beers[beers["product"].isin(largest_beers(beers))]),
         "juices": _from_sales(juice_sales(data)),
         "tuna": _from_sales(tuna),
         "hotel rates": _from_rates(data / "hotel_bookings"),

@@ -15,6 +15,8 @@ from bwkopt.jit import Struct
 # The means and standard deviations of a curve's terms, in logits across the whole range of prices.
 LEVEL, LEVEL_SD = -1.2, 2.3
 SLOPE, SLOPE_SD = 3.5, 2.5
+RULED_SLOPE = 2.5
+"""The slope's mean under rules on prices, where a needless trial of a low price costs more."""
 SMOOTH_SD, SMOOTH_LENGTH = 0.9, 0.38
 WALK_SD = 0.5
 OWN_SD = 0.1
@@ -72,7 +74,7 @@ def _curve(problem: Problem, items: Ints) -> tuple[Floats, Floats, float]:
         share * SMOOTH_SD * _bumps(place, SMOOTH_LENGTH),
         share * WALK_SD * _walk(place),
     ]
-    mean = LEVEL + sign * SLOPE * place
+    mean = LEVEL + sign * (RULED_SLOPE if problem.limits_price_changes else SLOPE) * place
     if not binary:
         log_price, log_range = (
             log_price - log_price.mean(),

@@ -42,6 +42,8 @@ MAX_ENTRIES = 400_000
 MAX_WORK = 10_000_000
 """The limits on the entries of LP (3) over the pool, and on those of all its solves together."""
 MAX_NODES = 2_000
+RULED_PROOFS = 20
+"""The pricings of a large problem with rules on its arms, each of which takes far longer."""
 MAX_RAISES = 5
 
 
@@ -67,6 +69,8 @@ class _KnapsackPricing:
 
     def __init__(self, problem: Problem, lp: OptionLp, engine: str) -> None:
         self._lp, self._engine, self._groups = lp, engine, groups_of(problem)
+        if self._groups and _aim(lp) > EXACT_GAP:
+            self.proofs = RULED_PROOFS
 
     def search(self, duals: Floats, mix: list[MixedArm]) -> list[MixedArm]:
         return []
