@@ -12,6 +12,8 @@ def closure_warning(problem: Problem, exhausted: Flags, tense: str) -> str | Non
     """
     if problem.inputs is None or problem.description:
         return None
+    twin = problem.by_option  # It tells which products a cap counts.
+    exhausted = exhausted & ~(problem.is_signed if twin else problem.is_constraint)
     if not (problem.use_bounds[1][exhausted] > 0).any(axis=0).all():
         return None
     profitable = set(problem.offers.product[problem.offers.margin > 0].tolist())
@@ -20,6 +22,12 @@ def closure_warning(problem: Problem, exhausted: Flags, tense: str) -> str | Non
         not needs[exhausted].any() and (needs.any() or problem.horizon)
         for needs in problem.inputs.toarray()
     ]
+    if twin and problem.constraints:
+        caps = twin.outcomes(twin.item_high)[1][twin.is_constraint][
+            exhausted[problem.is_constraint]
+        ]
+        for j in twin.require_description().product[caps.any(axis=0)]:
+            can_go_on[problem.products.index(twin.products[j])] = False
     stocked = [p for p in sorted(profitable) if can_go_on[p]]
     if not stocked:
         return None

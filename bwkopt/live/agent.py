@@ -208,7 +208,7 @@ class Agent:
 
     def set_horizon(self, horizon: int) -> None:
         """Move the last round, counted from the start."""
-        self._session.transact(changes.move_horizon, horizon)
+        _warn(self._session.transact(changes.move_horizon, horizon))
 
     def pause(self, arm: str) -> None:
         """Stop offering an arm, an option or a product until `resume`."""

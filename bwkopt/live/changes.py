@@ -35,8 +35,8 @@ def restock(session: Session, resource: Any, amount: Any) -> None:
         session.write(entries.Restocked(name, change))
 
 
-def move_horizon(session: Session, horizon: Any) -> None:
-    """Set the last round, which may not be in the past."""
+def move_horizon(session: Session, horizon: Any) -> list[str]:
+    """Set the last round, which may not be in the past, and return any warnings."""
     accounts = session.accounts
     if accounts.horizon is None:
         raise InputError("There is no horizon to move. Revise the scenario to give it one.")
@@ -45,6 +45,7 @@ def move_horizon(session: Session, horizon: Any) -> None:
     if last != accounts.horizon:
         constraints.follow_horizon(session, last - accounts.horizon)
         session.write(entries.Moved(last))
+    return constraints.out_of_reach(session)
 
 
 def pass_rounds(session: Session, number: Any) -> None:
@@ -78,7 +79,7 @@ def revise(session: Session, scenario: Scenario) -> list[str]:
     """Adopt a scenario in which past observations keep their meaning, and return any warnings."""
     accounts, old, new = session.accounts, session.scenario.problem, scenario.problem
     stated, restated = budgets_in(old, accounts.delivered), budgets_in(new, accounts.delivered)
-    was_constraint = accounts.constraints
+    was_constraint, gone = accounts.constraints, constraints.dropped(session.scenario, scenario)
     if errors := _losses(session.index, index_of(scenario), accounts):
         raise InputError(*capped(errors))
     if accounts.horizon is None and new.horizon is not None:
@@ -94,7 +95,9 @@ def revise(session: Session, scenario: Scenario) -> list[str]:
             if name not in was_constraint
             and restated.get(name, stated[name]) not in (stated[name], accounts.budgets[name])
         ]
+        + gone
         + constraints.misses(session)
+        + constraints.out_of_reach(session)
     )
 
 

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bwkopt.core.constraints import TOLERANCE, Constraint
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
-from bwkopt.formatting import number
+from bwkopt.formatting import number, quoted
 from bwkopt.live.index import ProblemIndex, index_of
 from bwkopt.live.session import Session
 from bwkopt.live.storage import entries
@@ -47,6 +49,38 @@ def misses(session: Session, outcomes: Collection[entries.Observed] | None = Non
             state = "passed" if own.sign > 0 else "short"
             said.append(f"The constraint {own.name!r} is {state} by {number(by, 6)}.")
     return said
+
+
+def require_possible(scenario: Scenario) -> None:
+    """Raise `InputError` if no demand would let the floors be met."""
+    if scenario.problem.is_signed.any():
+        from bwkopt.planning import feasibility  # It is slow to import.
+
+        feasibility.require_possible(scenario)
+
+
+def out_of_reach(session: Session) -> list[str]:
+    """A warning if the rounds and the stock that are left cannot meet the floors."""
+    accounts, index = session.accounts, session.index
+    if not (index.problem.is_signed.any() and (rounds := (accounts.horizon or 0) - accounts.round)):
+        return []
+    left = np.array(index.available(accounts.less(accounts.expected)))
+    left += index.problem.to_come(accounts.delivered)
+    problem = replace(index.problem, budgets=left, horizon=rounds)
+    try:
+        require_possible(replace(index.scenario, problem=problem, name="From here on"))
+    except InputError as error:
+        return [str(error)]
+    return []
+
+
+def dropped(old: Scenario, new: Scenario) -> list[str]:
+    """A warning if a revision drops constraints, as it does those that came from a model."""
+    before, after = (
+        {row["name"]: row for row in own.document.get("constraints", ())} for own in (old, new)
+    )
+    gone = [name for name in before if name not in after]
+    return [f"The new scenario lacks {quoted(gone)}, which will no longer hold."] * bool(gone)
 
 
 def recount(session: Session, scenario: Scenario) -> Amounts | None:

@@ -41,6 +41,11 @@ class ProblemIndex:
         self.products = {name: j for j, name in enumerate(self.problem.products)}
         self.segments = {name: s for s, name in enumerate(self.problem.segments)}
         self.constraints = [self.problem.resources[own.row] for own in self.problem.constraints]
+        self.counted_rounds = [
+            self.problem.resources[own.row]
+            for own in self.problem.constraints
+            if not own.counts_sales
+        ]
         self.inventory = stock = new_inventory(self.problem, "reserve")
         self.tolerance = dict(zip(self.problem.resources, stock.tolerance.tolist(), strict=True))
         self._outcome = outcome = new_outcome(self.problem)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from bwkopt import checks
 from bwkopt.core.scenario import Scenario
 from bwkopt.errors import InputError
+from bwkopt.live import constraints
 from bwkopt.live.index import index_of
 from bwkopt.live.session import Session
 from bwkopt.live.storage.entries import Observed, Settings
@@ -76,13 +77,9 @@ def require_suited(policy: Any, scenario: Scenario) -> None:
 
 
 def require_live(scenario: Scenario) -> None:
-    """Raise `InputError` if the scenario is for simulation only, or its floors cannot be met."""
+    """Raise `InputError` if the scenario is one that only a simulation can play."""
     if scenario.document.get("replay"):
         raise InputError(f"{scenario.name!r} replays a history. Use its season, or drop `replay`.")
-    if scenario.problem.is_signed.any():
-        from bwkopt.planning.feasibility import require_possible  # It is slow to import.
-
-        require_possible(scenario)
 
 
 class _Start:
@@ -92,6 +89,7 @@ class _Start:
         self.scenario: Scenario = request.scenario
         policy = DEFAULT_POLICY if request.policy is None else request.policy
         require_live(self.scenario)
+        constraints.require_possible(self.scenario)
         require_suited(policy, self.scenario)
         self.settings = Settings(
             _name(policy), PolicySpec.of(policy).is_users, request.seed or 0, request.half_life

@@ -65,6 +65,10 @@ def totals_of(
             totals.append(Total(row.name, weights, row.of == "sales", row.at_least, row.at_most))
             if (weights >= 0).all() and (row.at_most or 0) < 0:
                 errors.add((*place, "at_most"), "no total is below 0. Use 0 or more.")
+            low, high = np.ceil((row.at_least or 0) - 1e-9), row.at_most
+            is_whole = row.of == "rounds" and not (weights % 1).any()
+            if is_whole and row.at_least is not None and high is not None and low > high + 1e-9:
+                errors.add(place, "no whole number of rounds is within its limits. Widen them.")
             if not problem.horizon and any(map(_is_signed, _sides(totals[-1]).values())):
                 errors.add(place, "a floor, or a negative weight, needs a `horizon`. Add one.")
             if row.name in problem.resources:

@@ -63,8 +63,9 @@ def short_required_warning(problem: Problem, held: Flags | None) -> str | None:
         short := np.flatnonzero(problem.require_description().required & ~held)
     ):
         return None
+    limit = "stock, or the room under a cap," if problem.constraints else "stock"
     return (
-        f"Required, but without the stock to last at any price: "
+        f"Required, but without the {limit} to last at any price: "
         f"{quoted([problem.products[j] for j in short])}. The plan and the bound are free to leave "
         "such a product off. A policy offers it until it is sold out."
     )

@@ -22,6 +22,8 @@ from bwkopt.formatting import limit_text, listed, number
 
 NEAR_MISS = 0.01
 """A search among arms that misses a floor by no more than this share gives a plan all the same."""
+ANY_DEMAND = 1e6
+"""Sales may pass their stated range, but not by this factor."""
 
 
 class NamedRows(NamedTuple):
@@ -54,26 +56,7 @@ def require_feasible(scenario: Scenario, engine: str = "pyomo", is_rough: bool =
     problem = scenario.problem
     if not problem.is_signed.any():
         return
-    rows, used = [np.array([i]) for i in range(len(problem.resources))], None
-    if problem.schedule:
-        over_time = solve_scheduled(scenario, engine, is_rough)
-        form, stocks = (
-            (over_time.relaxed or (None, over_time.solved))[1].form,
-            over_time.timeline.stocks,
-        )
-        places = np.arange(over_time.timeline.supply.size).reshape(-1, len(stocks)).T
-        by_stock = dict(zip(stocks.tolist(), places, strict=True))
-        rows, used = [by_stock.get(i, places[0, :0]) for i in range(len(rows))], 0 * problem.budgets
-        used[stocks] = over_time.solved.pulls @ over_time.lp.use
-    elif problem.description:
-        best = (
-            solve_described(scenario, engine, True)
-            if is_rough
-            else solve_described(scenario, engine)
-        )
-        form, used = best.relaxed.form, best.pulls @ best.means.use
-    else:
-        form = solving.plain_form(fluid_lp(scenario))
+    form, rows, used = _solved(scenario, engine, is_rough)
     missed = np.zeros(len(rows)) if used is None else shortfall(used, problem.budgets)
     if used is None or missed.any():
         _require_no_conflict(scenario, form, rows)
@@ -96,7 +79,8 @@ def require_possible(scenario: Scenario) -> None:
     if not problem.is_signed.any():
         return
     low, high = (
-        problem.sparse_outcomes(own)[1] for own in (problem.item_low, problem.item_high * 1e6)
+        problem.sparse_outcomes(own)[1]
+        for own in (problem.item_low, problem.item_high * ANY_DEMAND)
     )
     use = low.minimum(high)
     if problem.description:
@@ -125,12 +109,31 @@ def described(problem: Problem, constraint: Constraint) -> str:
     return f"{constraint.name!r} ({limit_text(constraint.side, limit)})"
 
 
+def _solved(
+    scenario: Scenario, engine: str, is_rough: bool
+) -> tuple[StandardForm, list[Ints], Floats | None]:
+    """An LP that bounds the plan, each resource's rows in it, and the plan's uses if it has one."""
+    problem = scenario.problem
+    rows = [np.array([i]) for i in range(len(problem.resources))]
+    if problem.schedule:
+        over_time, used = solve_scheduled(scenario, engine, is_rough), np.zeros(len(rows))
+        stocks, solved = over_time.timeline.stocks, over_time.solved
+        for place, i in enumerate(stocks):
+            rows[i] = np.arange(place, over_time.timeline.supply.size, len(stocks))
+        used[stocks] = solved.pulls @ over_time.lp.use
+        return (over_time.relaxed[1] if over_time.relaxed else solved).form, rows, used
+    if problem.description:
+        best = solve_described(scenario, engine, is_rough)
+        return best.relaxed.form, rows, best.pulls @ best.means.use
+    return solving.plain_form(fluid_lp(scenario)), rows, None
+
+
 def _require_no_conflict(scenario: Scenario, form: StandardForm, rows: list[Ints]) -> None:
     problem = scenario.problem
     constraints = [NamedRows(described(problem, own), rows[own.row]) for own in problem.constraints]
     budgets = [
         NamedRows(f"the {number(problem.budgets[i], 6)} of {problem.resources[i]!r}", rows[i])
-        for i in np.flatnonzero(~problem.is_constraint)[:-1]
+        for i in np.flatnonzero(~(problem.is_constraint | problem.clocks))
     ]
     if text := conflict_text(form, constraints, budgets):
         raise InputError(f"{scenario.name}, over {problem.horizon:,} rounds: {text}")

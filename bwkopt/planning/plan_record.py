@@ -103,7 +103,9 @@ class PlanRecord:
     def model_warnings(self) -> list[str]:
         """The warnings that the plan is not what the scenario's author may take it for."""
         problem = self.scenario.problem
-        binding = self.resources.binding.reindex(problem.resources, fill_value=False).to_numpy()
+        binding = problem.is_constraint.copy()
+        binding[problem.is_constraint] = self.constraints.binding[: len(problem.constraints)]
+        binding[~problem.is_constraint] = self.resources.binding
         doubts = planned_closure(problem, binding), rule_optimum.ignored_warning(problem)
         return [*filter(None, doubts), *self._notes]
 

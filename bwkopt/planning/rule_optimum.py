@@ -37,9 +37,10 @@ def ignored_warning(problem: Problem) -> str | None:
     """The sentence that says so."""
     if not (names := ignored_rules(problem)):
         return None
+    floors = ", and may miss a floor" * bool(problem.is_signed.any())
     return (
         f"The plan and its bound ignore {listed(names)}, which the LP does not state. Every policy "
-        "keeps the rules, so even one that knows demand may earn less."
+        f"keeps the rules, so even one that knows demand may earn less{floors}."
     )
 
 

@@ -58,6 +58,14 @@ class DescribedState(Struct):
         """Add a multiple of an option's use in the latest LP."""
         self.lp.use.add_to(total, option, factor)
 
+    def lasting_share(self, option: int) -> float:
+        """The part of the rounds for which the latest LP's budgets would allow an option alone."""
+        use, share = self.lp.use, 1.0
+        for e in use.entries(option):
+            if use.value[e] > 0 and not self.arms.is_signed[use.column[e]]:
+                share = min(share, self.lp.budget[use.column[e]] / use.value[e])
+        return share
+
     def write_means(self, for_reward: Floats, for_use: Floats) -> None:
         """Set every option's reward and use in the LP from two estimates of its mean sales."""
         arms, use, dense = self.arms, self.lp.use, self.one_use

@@ -86,6 +86,14 @@ class RoundState(Struct):
             use = self.lp.use[i, arm]
             total[i] += factor * (use if self.arms.is_signed[i] else max(use, 0.0))
 
+    def lasting_share(self, arm: int) -> float:
+        """The part of the rounds for which the latest LP's budgets would allow an arm alone."""
+        share = 1.0
+        for i in range(len(self.remaining)):
+            if self.lp.use[i, arm] > 0 and not self.arms.is_signed[i]:
+                share = min(share, self.lp.budget[i] / self.lp.use[i, arm])
+        return share
+
     def write_means(self, for_reward: Floats, for_use: Floats) -> None:
         """Set every arm's reward and use in the LP from two estimates of each item's mean sales."""
         arms, reward, use = self.arms, self.lp.reward, self.lp.use

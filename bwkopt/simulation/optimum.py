@@ -86,9 +86,7 @@ def scheduled_optimum(best: ScheduledOptimum, checkpoints: Ints) -> Optimum:
 
 
 def _described_optimum(scenario: Scenario, is_rough: bool) -> Optimum:
-    best = (
-        solve_described(scenario, "pyomo", True) if is_rough else solve_described(scenario, "pyomo")
-    )
+    best = solve_described(scenario, "pyomo", is_rough)
     lp, on_offer, use = best.lp, best.on_offer, best.pulls @ best.means.use
     bound, played = best.reported_bound, (lp.rounds - best.relaxed.solution.skipped).sum()
     if is_rough and not best.mix:

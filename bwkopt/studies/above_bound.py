@@ -32,6 +32,10 @@ def explanation(summary: pd.DataFrame, scenario: Scenario, optimum: Optimum) -> 
         return [f"{start} by chance: in this scenario no policy can expect to."]
     if above.regret_low[name] >= 0:
         return [f"{start} by chance: its regret, which has less noise, is not below 0."]
+    if problem.is_signed.any():
+        return [
+            f"{start}, as a policy can that misses a floor or has sales cut off by a stock-out."
+        ]
     cause = (
         f"{start} because the LP charges every outcome in full, whereas a run never pays for what "
         "a stock-out cuts off"

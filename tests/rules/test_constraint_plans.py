@@ -265,3 +265,10 @@ def test_the_clearance_has_a_tighter_yardstick_than_its_bound():
     plan = bwkopt.plan(scenario := bwkopt.load("beer-clearance"))
     assert scenario.problem.salvage[0] > 0 and "markdown_only" in plan.ignored_rules
     assert 0.95 * plan.value < plan.optimum_under_rules < plan.value
+
+
+def test_only_a_cap_that_takes_other_products_off_sale_is_warned_of():
+    cap = {"name": "cap", "product": "dress", "at_most": 10}
+    products = [DRESS | {"required": True}, DRESS | {"name": "hat"}]
+    assert "stock for 'hat'" in bwkopt.plan(dress(cap, products=products, post="all")).warnings[0]
+    assert not bwkopt.plan(dress(cap | {"at_most": 900}, PROMISED, post="all")).model_warnings

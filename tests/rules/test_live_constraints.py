@@ -28,7 +28,8 @@ def test_a_constraint_that_is_added_later_counts_from_the_first_round(tmp_path):
             agent.restock("half the time", 1)
         with pytest.warns(bwkopt.BwkoptWarning, match="passed by 2"):
             agent.revise(dress(HALF | {"at_most": 2}))
-        agent.revise(dress())
+        with pytest.warns(bwkopt.BwkoptWarning, match="lacks 'half the time'"):
+            agent.revise(dress())
         assert agent.status().constraints.empty and agent.remaining["stock"] == 2496
         assert agent.decide(available=["dress at 39.9"]).arm == "dress at 39.9"
 
@@ -89,3 +90,28 @@ def test_the_commands_take_a_model(cli, tmp_path):
     assert "at most 50" in cli("run", *given, "--policy", "resolve-lp", "--runs", 2).out
     assert cli("live", "init", tmp_path / "s.db", *given).code == 0
     assert "at most 50" in cli("live", "status", tmp_path / "s.db").out
+
+
+def test_pending_rounds_count_in_full():
+    agent = bwkopt.Agent(
+        dress(PROMISED | {"price": 44.9, "at_least": 40}, horizon=100), "resolve-lp"
+    )
+    assert [decision.arm for decision in agent.decide_many(100)].count("dress at 44.9") == 40
+    assert agent.status().constraints.pending.item() == 40
+
+
+def test_floors_are_judged_by_the_rounds_that_the_agent_has_left():
+    agent = bwkopt.Agent(dress(horizon=100))
+    agent.set_horizon(600)
+    agent.revise(dress(PROMISED, horizon=100))
+    with pytest.warns(bwkopt.BwkoptWarning, match="over 499 rounds: .*'promised sale'"):
+        agent.set_horizon(499)
+
+
+def test_a_cancelled_round_that_made_room_is_made_up_first():
+    weights = {"dress at 29.9": 1, "dress at 44.9": -3}
+    agent = bwkopt.Agent(dress({"name": "ratio", "weights": weights, "at_most": 0}))
+    room = agent.decide(available=["dress at 44.9"])
+    play(agent, "dress at 29.9", 3)
+    agent.cancel(room.id)
+    assert agent.decide(available=["dress at 29.9"]).arm is None

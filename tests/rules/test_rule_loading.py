@@ -16,6 +16,7 @@ FLAWED_ROWS = {
     "is not a category": {"category": "hats", "at_most": 5},
     "is not an arm": {"weights": {"dress at 30": 1}, "at_most": 5},
     "no total is below 0": {"product": "dress", "at_most": -1},
+    "no whole number of rounds": {"product": "dress", "at_least": 10.2, "at_most": 10.7},
     "is a resource": {"name": "stock", "product": "dress", "at_most": 5},
     "`price` goes with": {"arm": "dress at 29.9", "price": 29.9, "at_most": 5},
 }

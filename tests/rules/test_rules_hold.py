@@ -244,3 +244,25 @@ def test_auto_plans_its_few_changes_and_its_markdowns():
     for rules in {"max_price_changes": 5}, {"markdown_only": True}:
         study = bwkopt.run(dress(rules=rules), ["auto", "resolve-lp"], runs=10, jobs=1)
         assert (study.summary.regret < [0.04 * study.bound, 0.005 * study.bound]).all()
+
+
+@pytest.mark.parametrize(
+    ("rules", "rows", "value"),
+    [
+        ({"max_step": 0.15}, [(29.9, "at_least", 10), (44.9, "at_least", 10)], 2182.8),
+        ({"max_price_changes": 1}, [(29.9, "at_least", 10), (44.9, "at_least", 10)], 2197.7),
+        ({"max_price_changes": 0}, [(29.9, "at_most", 60)], 2094),
+        ({"max_step": 0.15}, [(29.9, "at_most", 10)], 2123.8),
+    ],
+)
+def test_prices_are_posted_in_an_order_that_suits_the_constraints(rules, rows, value):
+    """Each value is that of the best order. No step up from 29.9 is within 15%."""
+    rows = [
+        {"name": f"{p}", "product": "dress", "price": p, side: limit} for p, side, limit in rows
+    ]
+    study = bwkopt.run(
+        dress(*rows, horizon=100, rules=rules), ["resolve-lp", "auto"], runs=20, jobs=1
+    )
+    known, learnt = study.bound - study.summary.regret
+    assert known == pytest.approx(value) and learnt > 0.6 * value
+    assert not study.constraints.runs_short.any()

@@ -81,6 +81,7 @@ class PolicyReplayer:
         arm, probability, why, mix, prices, tag = choice
         limits, reserved = ({}, {}) if arm is None else index.reserve(index.arm(arm), free)
         expected = {} if arm is None else accounts.likely_use(arm, reserved)
+        expected |= {name: reserved[name] for name in index.counted_rounds if name in reserved}
         entry = Decided(
             accounts.decisions + 1, accounts.round + 1, segment, arm, probability, why, mix, prices,
             limits, reserved, expected, tag, available, free, paced, context,

@@ -57,7 +57,8 @@ class DescribedRules(Struct):
         for o in range(len(repair.net)):
             if self.limits.open[o]:
                 value = repair.net[o] - solution.space_prices[0] * repair.lp.space[o]
-                self.limits.review.draws.add(o, solution.on_offer[0, o], repair.lp.reward[o], value)
+                share, reward = solution.on_offer[0, o], repair.lp.reward[o]
+                self.limits.review.draws.add(o, share, reward, state.lasting_share(o), value)
 
     def _move_to_target(self, j: int, t: int) -> None:
         """Give a product its target price, in the nearest units, and leave open what is allowed."""

@@ -8,6 +8,10 @@ from bwkopt.core.arrays import Flags, Floats
 from bwkopt.jit import Struct
 from bwkopt.runtime.rules.posted import NONE, PostedPrices
 
+LASTS, LIKELY = 0.95, 0.1
+"""A price lasts if the budgets allow it this part of the rounds. It is likely if it has this much
+of the likeliest one's share."""
+
 
 class ReviewDraws(Struct):
     """The LPs of several draws of demand, by price."""
@@ -17,24 +21,27 @@ class ReviewDraws(Struct):
     """Whether it can be supplied and reached."""
     share: Floats
     earned: Floats
-    """Over all the draws: its shares of the mixes, and the rewards of those."""
+    lasting: Floats
+    """Over all the draws: its shares of the mixes; the rewards of those; and the same rewards, cut
+    to the part of the rounds for which the budgets would let it be played alone."""
     value: Floats
     """Prices × draws: its best reward, net of what the uses are worth."""
     count: Final[int]
     drawn: int = 0
 
-    def add(self, item: int, share: float, reward: float, value: float) -> None:
+    def add(self, item: int, share: float, reward: float, lasts: float, value: float) -> None:
         """Count an item of an open column in the present draw."""
         p = self.prices.of_item[item]
         self.share[p] += share
         self.earned[p] += share * abs(reward)
+        self.lasting[p] += share * abs(reward) * lasts
         self.value[p, self.drawn] = max(self.value[p, self.drawn], value)
 
     def clear(self) -> None:
         """Forget all the draws."""
         self.drawn = 0
         for p in range(len(self.share)):
-            self.share[p] = self.earned[p] = 0.0
+            self.share[p] = self.earned[p] = self.lasting[p] = 0.0
             for d in range(self.count):
                 self.value[p, d] = -np.inf
 
@@ -61,6 +68,15 @@ class ReviewDraws(Struct):
                 best = p
         return best
 
+    def best_for_good(self, line: int) -> int:
+        """The likeliest price or, if that would not last, the likely one that earns most alone."""
+        best = likeliest = self.likeliest(line)
+        if self.lasting[best] < LASTS * self.earned[best]:
+            for p in self.prices.prices(line):
+                is_better = self.lasting[p] * self.share[best] > self.lasting[best] * self.share[p]
+                best = p if is_better and self.share[p] > LIKELY * self.share[likeliest] else best
+        return best
+
     def best_on_average(self, line: int) -> int:
         """The price with the best mean value, of a line that some mix has."""
         best = self.likeliest(line)
@@ -82,5 +98,5 @@ def new_review_draws(prices: PostedPrices, count: int) -> ReviewDraws:
     """Room for so many draws."""
     size = len(prices.price)
     value = np.full((size, count), -np.inf)
-    share, earned = np.zeros((2, size))
-    return ReviewDraws(prices, np.zeros(size, dtype=bool), share, earned, value, count)
+    share, earned, lasting = np.zeros((3, size))
+    return ReviewDraws(prices, np.zeros(size, dtype=bool), share, earned, lasting, value, count)

@@ -62,10 +62,9 @@ class RoundFloors(Struct):
         t, total = state.t, self._find_needs()
         for n in range(len(self.row)):
             left, later = self.free[self.row[n]], max(self.last_round[n] - t, 0.0)
-            is_strict = self.is_strict[n] and left >= 0
-            self.limit[self.row[n]] = max(
-                left + (0 if is_strict else later * self.best[n]), -self.best[n]
-            )
+            most = max(left + later * self.best[n], -self.best[n])
+            # A strict row is past its limit only if a round that made room was cancelled.
+            self.limit[self.row[n]] = min(most, max(left, 0.0)) if self.is_strict[n] else most
             self.is_forced[n] = self.limit[self.row[n]] < 0
         for _ in range(int(min(self.together, len(self.row)))):
             n = self._most_pressing(t, total)

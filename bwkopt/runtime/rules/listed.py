@@ -50,10 +50,12 @@ class ListedRules(Struct):
     def _add_mix(self, state: RoundState) -> None:
         limits, solution = self.limits, state.solution
         for k in range(len(limits.open)):
-            items = limits.arms.items(k)
-            for item in items if limits.open[k] else range(0):
+            if limits.open[k]:
+                items, share = limits.arms.items(k), solution.pulls(k)
                 reward = state.lp.reward[k] / len(items)
-                limits.review.draws.add(item, solution.pulls(k), reward, solution.reduced_cost[k])
+                lasts = state.lasting_share(k) if share > 0 else 1.0
+                for item in items:
+                    limits.review.draws.add(item, share, reward, lasts, solution.reduced_cost[k])
 
     def _aim_at(self, wanted: int, t: int, is_set: bool) -> None:
         """Write the targets of an arm's lines, or clear them."""

@@ -62,18 +62,26 @@ class PostedPrices(Struct):
             p = self.of_item[outcome.item(place)]
             line = self.line[p]
             if self.is_limited[line] and p != self.posted[line]:
-                self.changes_left[line] -= 0.0 if self.posted[line] == NONE else 1.0
+                self.changes_left[line] = self.left_after_change(line)
                 self.posted[line], self.since[line] = p, t
                 self._find_ranges(line)
 
+    def reach(self, p: int, changes: float, way: int) -> int:
+        """The last price that so many changes lead to from `p`: down if `way` is −1, or up if 1."""
+        changes = 0.0 if way > 0 and self.markdown_only[self.line[p]] else changes
+        while changes > 0 and self._farthest(p, way) != p:
+            p, changes = self._farthest(p, way), changes - 1
+        return p
+
+    def left_after_change(self, line: int) -> float:
+        """The changes that a line would have once it had a new price. Its first one is free."""
+        return self.changes_left[line] - (0.0 if self.posted[line] == NONE else 1.0)
+
     def _find_ranges(self, line: int) -> None:
+        p, left = self.posted[line], self.changes_left[line]
         for side in range(2):
-            way, p = 2 * side - 1, self.posted[line]
-            changes = 0.0 if way > 0 and self.markdown_only[line] else self.changes_left[line]
-            self.next_range[line, side] = self._farthest(p, way) if changes > 0 else p
-            while changes > 0 and self._farthest(p, way) != p:
-                p, changes = self._farthest(p, way), changes - 1
-            self.whole_range[line, side] = p
+            self.next_range[line, side] = self.reach(p, min(left, 1.0), 2 * side - 1)
+            self.whole_range[line, side] = self.reach(p, left, 2 * side - 1)
 
     def _farthest(self, start: int, way: int) -> int:
         """The last price in one direction that is within a step of another."""

@@ -32,6 +32,8 @@ CHANGE_COST = 0.005
 """A change must gain this share of the line's reward."""
 LAST_KEPT = 0.2
 """The last change waits while the standing price has this much of the likeliest one's share."""
+DEAD_END = 0.2
+"""A learner keeps off a price from which this much of the share is out of reach."""
 MARKDOWN_UPSIDE, MARKDOWN_COST = 0.55, 0.022
 """A markdown counts so much of its upside at the start, and must gain this share of the reward."""
 PATIENCE = 0.021
@@ -100,32 +102,46 @@ class PriceReview(Struct):
         if best == NONE or (stands and (self.is_owed[posted] or not prices.may_change(line, t))):
             return posted if stands else NONE
         if draws.count == 1:
-            best = draws.highest_wanted(line, TRACE) if prices.markdown_only[line] else best
-            best = posted if stands and draws.share[posted] > TRACE * draws.share[best] else best
+            best = self._next_of_mix(line, stands)
         elif prices.markdown_only[line]:
             best = self._markdown(line, t) if stands else self._first_markdown(line, t)
         else:
-            is_held = stands and t < self._end_of_hold(line, prices.since[line], 0.0)
+            is_held = stands and t < self._end_of_hold(
+                prices.since[line], prices.changes_left[line]
+            )
             best = posted if is_held else self._trial(line, t, stands)
-        return prices.nearest_allowed(self._owed_first(line, best), t)
+        best = self._owed_first(line, best)
+        has_steps = prices.max_step[line] < np.inf and prices.left_after_change(line) >= 1
+        if has_steps and not prices.markdown_only[line]:
+            best = self._without_dead_end(line, best)
+        return prices.nearest_allowed(best, t)
 
-    def _end_of_hold(self, line: int, since: int, spent: float) -> float:
-        """The round up to which a price is kept, so that the changes that are left last."""
+    def _next_of_mix(self, line: int, stands: bool) -> int:
+        """Where demand is known: the standing price while the mix has it, and then the next."""
+        prices, draws = self.prices, self.draws
+        if stands and draws.share[prices.posted[line]] > TRACE * draws.totals(line)[0]:
+            return prices.posted[line]
+        if prices.left_after_change(line) < 1:
+            return draws.best_for_good(line)
+        is_falling = prices.markdown_only[line]
+        return draws.highest_wanted(line, TRACE) if is_falling else draws.likeliest(line)
+
+    def _end_of_hold(self, since: int, changes: float) -> float:
+        """The round up to which a price is kept, so that so many more changes last."""
         last = self._last_round(since)
-        start, parts = FIRST_HOLD * last, self.prices.changes_left[line] - spent + 1
-        growth = math.log((last + start) / (since + start)) / parts
+        start = FIRST_HOLD * last
+        growth = math.log((last + start) / (since + start)) / (changes + 1)
         return (since + start) * math.exp(growth) - start
 
     def _trial(self, line: int, t: int, stands: bool) -> int:
         """The price with the best mean gain plus a multiple of its upside: a one-step lookahead."""
         prices, draws = self.prices, self.draws
         posted = prices.posted[line]
-        spent = 0.0 if posted == NONE else 1.0
-        left, likeliest = prices.changes_left[line] - spent, draws.likeliest(line)
+        left, likeliest = prices.left_after_change(line), draws.likeliest(line)
         if left < 1:
             is_kept = stands and draws.share[posted] >= LAST_KEPT * draws.share[likeliest]
-            return posted if is_kept else likeliest
-        hold = max(self._end_of_hold(line, t, spent) - t, prices.min_hold[line], self._spacing(t))
+            return posted if is_kept else draws.best_for_good(line)
+        hold = max(self._end_of_hold(t, left) - t, prices.min_hold[line], self._spacing(t))
         stretches = max((self._last_round(t) - t) / hold - 1, 0.0)
         weight = UPSIDE * stretches * math.exp(UPSIDE_FADING * math.log(1 - 1 / (left + 1)))
         best, margin = draws.best_on_average(line), CHANGE_COST * draws.totals(line)[1]
@@ -168,18 +184,44 @@ class PriceReview(Struct):
         return min(self.prices.changes_left[line], max(by_time, 1.0), 1000.0)
 
     def _owed_first(self, line: int, best: int) -> int:
-        """A floor's price comes before others, so no change is lacking for it. A markdown waits."""
+        """Floors' prices come first, so no change is lacking for them: the farthest from `best`.
+
+        Where prices only fall, the highest of them is waited for.
+        """
         prices, owed = self.prices, NONE
         for p in prices.prices(line):
             if self.is_owed[p] and self.draws.is_open[p]:
-                is_nearer = owed == NONE or abs(p - best) < abs(owed - best)
-                owed = p if is_nearer or prices.markdown_only[line] else owed
+                is_farther = owed == NONE or abs(p - best) > abs(owed - best)
+                owed = p if is_farther or prices.markdown_only[line] else owed
         if owed == NONE:
             return best
         if not prices.markdown_only[line] or owed >= best or prices.changes_left[line] < 1:
             return owed
         is_last = prices.posted[line] != NONE and prices.changes_left[line] < 2
         return prices.posted[line] if is_last else best
+
+    def _without_dead_end(self, line: int, best: int) -> int:
+        """`best`, unless the steps from it would not reach much that they reach from another."""
+        draws, found = self.draws, best
+        most = self._within_reach(best) + (TRACE if draws.count == 1 else DEAD_END)
+        for p in self.prices.prices(line):
+            is_wanted = draws.is_open[p] and (draws.share[p] > 0 or self.is_owed[p])
+            if is_wanted and self._within_reach(p) > most:
+                found, most = p, self._within_reach(p)
+        return found
+
+    def _within_reach(self, p: int) -> float:
+        """The part of its line's share that can follow a price, and 2 for each floor's price."""
+        prices, line, reached = self.prices, self.prices.line[p], 0.0
+        left = (
+            prices.changes_left[line]
+            if p == prices.posted[line]
+            else prices.left_after_change(line)
+        )
+        total = self.draws.totals(line)[0]
+        for other in range(prices.reach(p, left, -1), prices.reach(p, left, 1) + 1):
+            reached += self.draws.share[other] / total + (2.0 if self.is_owed[other] else 0.0)
+        return reached
 
 
 def new_review(problem: Problem, prices: PostedPrices, draws: int) -> PriceReview:
