@@ -188,8 +188,7 @@ def test_the_declared_option_lp_solves_in_its_own_language(tmp_path):
         highs.value_of(tmp_path / "options.lp"),
     )
     assert values == pytest.approx([plan.upper_bound] * 3, rel=1e-4)
-    with pytest.raises(bwkopt.InputError, match="needs listed arms"):
-        bwkopt.plan(scenario, model=model)
+    assert bwkopt.plan(scenario, model=model).value == plan.value
 
 
 @pytest.mark.parametrize("described", [False, True])

@@ -34,7 +34,7 @@ def test_the_decomposition_agrees_with_highs():
     for scenario in [*scenarios, aisle(30)]:
         state, _ = first_round(scenario)
         lp, found = state.lp, state.solution
-        if new_decomposition(lp, found, scenario.problem.use_range).solve():
+        if new_decomposition(lp, found, scenario.problem).solve():
             value, duals = solve_options(lp, "pyomo").value, np.append(found.duals[:-1], 0)
             assert lp.reward @ found.on_offer[0] == pytest.approx(value, rel=1e-7, abs=1e-9)
             bound = duals @ lp.budget + round_bounds(lp, duals, found.space_prices)[0]

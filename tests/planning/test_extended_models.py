@@ -257,7 +257,7 @@ def test_added_constraints_are_shown_everywhere(cli, dress, tmp_path):
     )
     command = "plan", "four-prices-tight", "--model", f"{file}:extend"
     (line,) = [line for line in cli(*command).out.splitlines() if "a<b>" in line]
-    assert line.split()[1:] == ["upper", "0", "yes", "0.9"]
+    assert line.split()[1:] == ["at", "most", "5,000", "5,000", "yes", "0.9"]
     (row,) = json.loads(cli(*command, "--json", "--out", tmp_path / "out").out)["constraints"]
     assert "a<b>" in row["name"] and row["shadow_price"] == pytest.approx(0.9)
     assert "a&lt;b&gt;" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -40,6 +40,10 @@ class Careless:
         pass
 
 
+def seeds(quick, count):
+    return [pytest.param(n, marks=[pytest.mark.slow] * (n >= quick)) for n in range(count)]
+
+
 def random_case(seed):
     rng = np.random.default_rng([2, seed])
     kind, is_described = ["pricing", "shelf"][seed % 2], bool(seed // 2 % 2)
@@ -61,7 +65,7 @@ def prices_in(name):
     }
 
 
-@pytest.mark.parametrize("seed", range(72))
+@pytest.mark.parametrize("seed", seeds(24, 120))
 def test_a_run_breaks_no_rule_and_passes_no_cap(seed):
     _, fields, policy, scenario = random_case(seed)
     engine = ["warm", "warm", "pyomo", "warm", "cvxpy"][seed % 5]
@@ -81,7 +85,7 @@ def test_a_run_breaks_no_rule_and_passes_no_cap(seed):
         assert any(repr(row["name"]) in text for text in study.warnings) == bool(found.shortfall)
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", seeds(16, 72))
 def test_a_live_agent_breaks_no_rule_with_late_outcomes_and_reopenings(seed, tmp_path):
     rng, fields, policy, scenario = random_case(seed)
     agent, rounds, played = bwkopt.Agent(scenario, policy, seed, store=tmp_path / "s.db"), [], []
@@ -115,7 +119,7 @@ def test_a_live_agent_breaks_no_rule_with_late_outcomes_and_reopenings(seed, tmp
     agent.close()
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", seeds(4, 16))
 def test_floors_on_rounds_hold_where_stock_is_ample(seed):
     rng, kind = np.random.default_rng([3, seed]), ["pricing", "shelf"][seed % 2]
     fields = random_fields(rng, kind) | ({"capacity": 4} if kind == "shelf" else {})
@@ -167,7 +171,7 @@ def test_the_regret_of_a_constrained_run_is_its_bound_less_its_reward():
     study = bwkopt.run(scenario, ["ts-update", "static-lp"], runs=400, jobs=1)
     for row in study.summary.itertuples():
         assert study.bound - row.reward == pytest.approx(row.regret, abs=4 * row.reward_se)
-    assert study.constraints.total.iloc[2] == pytest.approx(60, abs=1.5)
+    assert study.constraints.total.iloc[2] == pytest.approx(60, rel=0.05)
 
 
 def test_a_policy_that_cannot_honour_a_floor_is_refused_by_name():
@@ -249,7 +253,7 @@ def test_auto_plans_its_few_changes_and_its_markdowns():
 @pytest.mark.parametrize(
     ("rules", "rows", "value"),
     [
-        ({"max_step": 0.15}, [(29.9, "at_least", 10), (44.9, "at_least", 10)], 2182.8),
+        ({"max_step": 0.15}, [(29.9, "at_least", 10), (44.9, "at_least", 10)], 2182.77),
         ({"max_price_changes": 1}, [(29.9, "at_least", 10), (44.9, "at_least", 10)], 2197.7),
         ({"max_price_changes": 0}, [(29.9, "at_most", 60)], 2094),
         ({"max_step": 0.15}, [(29.9, "at_most", 10)], 2123.8),

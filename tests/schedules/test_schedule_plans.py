@@ -127,7 +127,6 @@ def test_the_fits_doubt_gives_the_value_a_range():
 def test_what_needs_steady_rounds_says_so():
     scenario = ice_cream()
     for refused in (
-        lambda: bwkopt.plan(scenario, model=bwkopt.declare(scenario)),
         lambda: bwkopt.bid_prices(scenario),
         lambda: bwkopt.run(scenario, "leg-dp"),
         lambda: bwkopt.backtest(scenario, [{"arm": "tub at 2", "tub": 3}]),
