@@ -51,6 +51,7 @@ def test_sales_of_two_products_in_a_round_rule_out_one_customer():
     assert learnt(hub_network(50, horizon=600, told=False)).form.has_one_customer
 
 
+@pytest.mark.slow
 def test_a_world_of_constant_cross_elasticities(data_dir):
     worlds = [JuiceWorld(data_dir, seed, shuffled=True) for seed in (50, 51)]
     assert np.mean([world.play("auto") / world.bound() for world in worlds]) > 0.97

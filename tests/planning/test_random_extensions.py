@@ -10,6 +10,8 @@ import pytest
 
 import bwkopt
 
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 70)) for seed in range(150)]
+
 
 def random_scenario(rng, examples):
     if rng.random() < 0.25:
@@ -122,7 +124,7 @@ def extend_cvxpy(rng, m, point):
         m.constraints.insert(rng.integers(len(m.constraints) + 1), constraint)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_pyomo(seed, examples):
     rng = np.random.default_rng(seed)
     scenario = random_scenario(rng, examples)
@@ -149,7 +151,7 @@ def test_pyomo(seed, examples):
 
 
 @pytest.mark.filterwarnings("ignore:You are solving a parameterized problem that is not DPP")
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_cvxpy(seed, examples):
     rng = np.random.default_rng(seed)
     scenario = random_scenario(rng, examples)

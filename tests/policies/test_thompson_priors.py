@@ -31,6 +31,7 @@ def test_sharing_changes_nothing_where_no_arms_share_an_offer():
     assert "ts-shared" not in bwkopt.run(scenario, runs=1).summary.index
 
 
+@pytest.mark.slow
 def test_sharing_learns_a_shelf_and_is_a_default_rival_there():
     study = bwkopt.run(bwkopt.load("juice-shelf"), runs=2)
     lost = study.summary.regret / study.bound

@@ -47,6 +47,7 @@ def test_tuning_at_least_halves_the_regret_of_pricing():
 
 
 @pytest.mark.parametrize("radius", ["hoeffding", "kl", "wilson", "bernstein"])
+@pytest.mark.slow
 def test_every_radius_learns_without_a_horizon(examples, radius):
     policy = f"ucb-simplex:radius={radius},prices=known,pace=remaining"
     for scenario in [one_budget(known_costs=False), bwkopt.load(examples / "custom.toml")]:

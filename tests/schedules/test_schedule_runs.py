@@ -85,6 +85,7 @@ def test_a_batch_is_decided_before_any_of_its_outcomes(batch):
     assert events[14][2] == 570 - sum(event.sales["tub"] for event in events[7:14])
 
 
+@pytest.mark.slow
 def test_auto_learns_the_features_and_useless_ones_cost_little():
     policies = ["auto", "ts-contextual", "resolve-lp"]
     found = shares(seasonal_shop(7), policies, 6)
@@ -103,6 +104,7 @@ def test_auto_learns_the_features_and_useless_ones_cost_little():
     ],
     ids=["another form", "shelf", "substitution"],
 )
+@pytest.mark.slow
 def test_auto_in_other_shops(fields, monkeypatch):
     monkeypatch.setattr("bwkopt.engines.scheduled.planning.COLUMNS", 5_000)
     assert shares(seasonal_shop(8, **fields), "auto", 4)["auto"] > 0.95
